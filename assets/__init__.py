@@ -1,0 +1,1 @@
+"""Outlines, styles and the guided tour."""

@@ -1,0 +1,3 @@
+"""margins."""
+
+__all__: list[str] = []

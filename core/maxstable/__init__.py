@@ -1,0 +1,3 @@
+"""maxstable."""
+
+__all__: list[str] = []

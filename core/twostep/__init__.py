@@ -1,0 +1,3 @@
+"""twostep."""
+
+__all__: list[str] = []

@@ -1,0 +1,1 @@
+"""The live page: widgets and layout around the views."""

@@ -1,0 +1,43 @@
+"""Fixtures for the real data and reference values, which are read in place and never copied."""
+
+import os
+import tempfile
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from tailscope import core
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    if not hasattr(config, "workerinput"):
+        cache = tempfile.TemporaryDirectory(prefix="tailscope-tests-")
+        config.add_cleanup(cache.cleanup)
+        os.environ["TAILSCOPE_CACHE"] = cache.name
+
+
+@pytest.fixture(scope="session")
+def shared():
+    folder = Path(__file__).resolve().parents[2] / "shared"
+    if not (folder / "reference").is_dir():
+        pytest.skip("needs the real data and reference values in ../shared")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def ushcn(shared):
+    return core.read(shared / "data/ushcn_daily")
+
+
+@pytest.fixture(scope="session")
+def california(shared):
+    return core.read(shared / "data/ushcn_california_daily")
+
+
+@pytest.fixture(scope="session")
+def nino34(shared):
+    return core.read_index(shared / "data/enso/detrend.nino34.ascii.txt")
