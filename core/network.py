@@ -1,7 +1,7 @@
 """One variable at many stations through time."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from tailscope.core._errors import InputError, check_integer, check_number, listing
-from tailscope.core._types import Floats, Ints
+from tailscope.core._types import Bools, Floats, Ints
 from tailscope.core.timeaxis import TimeAxis, check_months, season_year
 
 if TYPE_CHECKING:
@@ -162,13 +162,14 @@ class Network:
         months: Iterable[int] | None = None,
         min_complete: float | None = None,
         *,
+        box: Sequence[float] | None = None,
         whole_seasons: bool = False,
     ) -> "Network":
         """Some stations, years (first, last; inclusive) and calendar months.
 
         `min_complete` keeps the stations that observed at least that share (0 to 1) of the selected
         period. With `whole_seasons`, years count seasons by the year in which they end, so the
-        winter of 1949 keeps December 1948.
+        winter of 1949 keeps December 1948. `box` is (west, east, south, north) in degrees.
         """
         year, keep = self.time.year, np.ones(len(self.time), bool)
         if months is not None:
@@ -187,6 +188,14 @@ class Network:
                 f"it covers {self.years[0]}-{self.years[1]}, months {listing(self.months, 12)}."
             )
         net = self if ids is None else self._rows(pd.unique(self.positions(ids)))
+        if box is not None:
+            inside = in_box(net.lon, net.lat, box)
+            if not inside.any():
+                raise InputError(
+                    f"No station of {self.name} lies in the box {tuple(box)}, which is read as "
+                    "west, east, south, north."
+                )
+            net = net._rows(np.flatnonzero(inside))
         if not keep.all():
             net = replace(net, values=net.values.compress(keep, axis=1), time=net.time[keep])
         if min_complete is None:
@@ -204,3 +213,13 @@ class Network:
         if not len(rows):
             raise InputError("No station is selected. Name at least one.")
         return replace(self, values=self.values[rows], stations=self.stations.iloc[rows])
+
+
+def in_box(lon: Floats, lat: Floats, box: Sequence[float]) -> Bools:
+    """Which points lie in (west, east, south, north). The box may cross 0 or 180 degrees."""
+    if np.shape(box) != (4,):
+        raise InputError(f"box must be (west, east, south, north), not {box!r}.")
+    west, east = (check_number("The box's longitude", one, -360, 360) for one in box[:2])
+    south, north = (check_number("The box's latitude", one, -90, 90) for one in box[2:])
+    width = 360 if east - west >= 360 else (east - west) % 360
+    return ((lon - west) % 360 <= width) & (lat >= south) & (lat <= north)

@@ -1,0 +1,15 @@
+"""The refusal that one option would settle."""
+
+from collections.abc import Iterable
+
+from tailscope.core._errors import InputError, listing
+
+
+class AmbiguousInput(InputError):
+    """A file can be read in several ways. Passing one of `choices` as `option` settles it."""
+
+    def __init__(self, cause: str, option: str = "", choices: Iterable[str] = ()) -> None:
+        self.cause, self.option, self.choices = cause, option, tuple(choices)
+        flag = "--" + option.replace("_", "-")
+        remedy = f" Settle it with {option}= ({flag}): {listing(self.choices, 12)}."
+        super().__init__(cause + (remedy if option else ""))

@@ -1,0 +1,95 @@
+"""The fast path for large wide tables whose cells are plain decimals, blanks or NA."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tailscope.core._jit import kernel
+from tailscope.core._parallel import each, spans
+from tailscope.core._types import Floats, Ints
+
+_POWERS = 10.0 ** np.arange(16)
+
+
+@kernel
+def _parse_rows(
+    text: NDArray[np.uint8],
+    starts: Ints,
+    ends: Ints,
+    separator: int,
+    point: int,
+    powers: Floats,
+    out: Floats,
+) -> bool:
+    """Fill rows x columns; False at the first cell that is anything else, or a ragged row.
+
+    Up to 15 digits and a power of ten are both exact, so their quotient is correctly rounded.
+    """
+    for row in range(len(starts)):
+        at, end = starts[row], ends[row]
+        for column in range(out.shape[1]):
+            if at > end:
+                return False
+            first, mantissa, digits, before, sign = at, 0, 0, -1, 1.0
+            while at < end and text[at] != separator:
+                byte = text[at]
+                if 48 <= byte <= 57:
+                    mantissa = mantissa * 10 + (byte - 48)
+                    digits += 1
+                elif byte == point and before < 0:
+                    before = digits
+                elif byte == 45 and at == first:
+                    sign = -1.0
+                elif at == first and byte == 78 and at + 1 < end and text[at + 1] == 65:
+                    at += 1
+                    digits = -1000
+                else:
+                    return False
+                at += 1
+            if at == first or digits == -1000:
+                out[row, column] = np.nan
+            elif digits <= 0 or digits > 15:
+                return False
+            elif before < 0:
+                out[row, column] = sign * mantissa
+            else:
+                out[row, column] = sign * mantissa / powers[digits - before]
+            at += 1
+        if at <= end:
+            return False
+    return True
+
+
+def parse_plain(
+    data: bytes, offset: int, separator: str, labels: int, columns: int
+) -> tuple[list[list[str]], Floats] | None:
+    """Each row's first `labels` cells, and the next `columns` as columns x rows.
+
+    None if the table from byte `offset` on is not plain, and needs the general parser.
+    """
+    mark = separator.encode()
+    heads, starts, ends = [], [], []
+    while offset < len(data):
+        end = data.find(b"\n", offset)
+        end = len(data) if end < 0 else end
+        if end > offset:
+            *head, rest = data[offset : min(end, offset + 200)].split(mark, labels)
+            if len(head) < labels or end - offset < columns:
+                return None
+            heads.append([cell.decode().strip().strip('"') for cell in head])
+            starts.append(min(end, offset + 200) - len(rest))
+            ends.append(end)
+        offset = end + 1
+    text, first, last = np.frombuffer(data, np.uint8), np.array(starts), np.array(ends)
+    values = np.empty((columns, len(heads)))
+    failed = []
+
+    def parse(span: tuple[int, int]) -> None:
+        part = slice(*span)
+        rows = np.empty((span[1] - span[0], columns))
+        if not failed and _parse_rows(text, first[part], last[part], mark[0], 46, _POWERS, rows):
+            values[:, part] = rows.T
+        else:
+            failed.append(span)
+
+    each(parse, spans(len(heads), 128), "Reading the table")
+    return None if failed or not heads else (heads, values)

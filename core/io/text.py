@@ -1,0 +1,52 @@
+"""The one place where bytes become text."""
+
+import codecs
+
+from tailscope.core._errors import InputError
+from tailscope.core.provenance import Notes
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[:2000:2], data[1:2000:2]
+    if odd.count(0) > 0.7 * len(odd) > even.count(0):
+        return "utf-16-le"
+    return "utf-16-be" if even.count(0) > 0.7 * len(even) > odd.count(0) else None
+
+
+def is_text(data: bytes) -> bool:
+    """Whether the start of a file could be text."""
+    return _marked_encoding(data) is not None or b"\0" not in data[:2000]
+
+
+def to_utf8(data: bytes, name: str, encoding: str | None, notes: Notes) -> bytes:
+    """UTF-8 without a byte-order mark, with line feeds for line ends."""
+    chosen = _marked_encoding(data) or encoding
+    if chosen or not data.isascii():
+        try:
+            data = data.decode(chosen or "utf-8").lstrip("\ufeff").encode()
+        except LookupError:
+            raise InputError(f"encoding must name a code page, not {encoding!r}.") from None
+        except UnicodeError as error:
+            if chosen:
+                raise InputError(f"{name} is not valid {chosen}: {error}.") from None
+            data = data.decode("cp1252", "replace").encode()
+            what = "Not UTF-8, so read as Windows-1252; if names look wrong, give --encoding"
+            notes.say("read", what, name)
+    if b"\r" in data:
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if data.endswith((b"\x1a", b"\x1a\n")):
+        data = data.rstrip(b"\x1a\n")
+    if b"\0" in data:
+        raise InputError(f"{name} holds null bytes: it is damaged, or not a text file.")
+    return data
