@@ -1,0 +1,198 @@
+"""Rows of the likelihood with their covariates, and the search for its maximum."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from tailscope.core._types import Floats, Ints
+from tailscope.core.margins import _likelihood as kernels
+from tailscope.core.margins._inputs import PARAMETERS
+from tailscope.core.margins.distribution import from_gumbel
+
+Columns = Sequence[Mapping[str, Floats]]
+"""The covariates of the location, the scale and the shape."""
+
+NO_COVARIATES: Columns = ({}, {}, {})
+_CONSTANT = np.empty((0, 3))
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Which covariates enter the location, the scale and the shape, each linearly."""
+
+    covariates: tuple[tuple[str, ...], ...] = ((), (), ())
+
+    @cached_property
+    def pairs(self) -> list[tuple[int, str | None]]:
+        """(parameter, covariate) per coefficient; None is the intercept."""
+        return [(k, name) for k, names in enumerate(self.covariates) for name in (None, *names)]
+
+    @property
+    def names(self) -> list[str]:
+        """`location`, its covariates by name, `scale`, `scale:NAME`, `shape`, `shape:NAME`."""
+        return [
+            PARAMETERS[k] if name is None else name if k == 0 else f"{PARAMETERS[k]}:{name}"
+            for k, name in self.pairs
+        ]
+
+    @cached_property
+    def role(self) -> Ints:
+        return np.array([k for k, _ in self.pairs], np.int64)
+
+    @cached_property
+    def selector(self) -> Floats:
+        """Coefficients x 3, so that `(design * theta) @ selector` is location, scale and shape."""
+        return np.eye(3)[self.role]
+
+    def row(self, at: Mapping[str, float]) -> Floats:
+        """The design row for these values of the covariates."""
+        return np.array([1.0 if name is None else at[name] for _, name in self.pairs])
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """NaN throughout unless `reason` is empty."""
+
+    theta: Floats
+    hessian: Floats
+    loglik: float = np.nan
+    reason: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Rows y with weights a and b (see `_likelihood`). `threshold` is NaN for block maxima."""
+
+    y: Floats
+    a: Floats
+    b: Floats
+    threshold: Floats
+    design: Floats
+    terms: Terms
+
+    @classmethod
+    def of(
+        cls, y: Floats, a: Floats, b: Floats, threshold: Floats, columns: Columns = NO_COVARIATES
+    ) -> "Sample":
+        terms = Terms(tuple(tuple(one) for one in columns))
+        design = [np.ones(len(y)) if name is None else columns[k][name] for k, name in terms.pairs]
+        rows = (np.array(one, float) for one in (y, a, b, threshold))
+        y, a, b, threshold = rows
+        return cls(y, a, b, threshold, np.column_stack(design), terms)
+
+    @classmethod
+    def of_maxima(cls, y: Floats, columns: Columns = NO_COVARIATES) -> "Sample":
+        return cls.of(y, np.ones(len(y)), np.ones(len(y)), np.full(len(y), np.nan), columns)
+
+    def take(self, rows: Ints) -> "Sample":
+        parts = (one[rows] for one in (self.y, self.a, self.b, self.threshold, self.design))
+        y, a, b, threshold, design = parts
+        return Sample(y, a, b, threshold, design, self.terms)
+
+    def weighted(self, weights: Floats) -> "Sample":
+        return replace(self, a=self.a * weights, b=self.b * weights)
+
+    def parameters(self, theta: Floats) -> Floats:
+        """Rows x (location, scale, shape)."""
+        return (self.design * theta) @ self.terms.selector
+
+    def evaluate(self, theta: Floats) -> tuple[float, Floats, Floats]:
+        """Log likelihood, gradient and Hessian."""
+        out = np.empty((len(theta) + 1, len(theta)))
+        design = self.design if len(theta) > 3 else _CONSTANT
+        value = kernels.evaluate(self.y, self.a, self.b, design, self.terms.role, theta.copy(), out)
+        return value, out[-1], out[:-1]
+
+    def scores(self, theta: Floats) -> Floats:
+        """Rows x coefficients: each row's gradient."""
+        out = np.empty((len(self.y), 10))
+        kernels.row_terms(self.y, self.a, self.b, self.parameters(theta), out)
+        return out[:, 1 + self.terms.role] * self.design
+
+    def failure(self, reason: str) -> Optimum:
+        size = len(self.terms.role)
+        return Optimum(np.full(size, np.nan), np.full((size, size), np.nan), reason=reason)
+
+    def maximise(self, start: Floats | None = None) -> Optimum:
+        """The maximum likelihood, from `start` if that leads there, else from moment estimates."""
+        size, role = len(self.terms.role), self.terms.role
+        values, needed = self.y[self.a > 0], kernels.FEWEST + size - 3
+        if self.a.sum() < needed:
+            kind = "maxima" if np.isnan(self.threshold).all() else "exceedances"
+            return self.failure(f"only {self.a.sum():.0f} {kind} (at least {needed} are needed)")
+        if np.ptp(values) == 0:
+            return self.failure(kernels.REASONS[kernels.CONSTANT])
+        design, back = self._standard_design
+        if back is None:
+            return self.failure("a covariate is constant, or a combination of the others")
+        slopes, status = np.empty((size + 1, size)), kernels.STALLED
+        for theta in self._starts(None if start is None else np.linalg.solve(back, start)):
+            rows = design if size > 3 else _CONSTANT
+            found, loglik = kernels.newton(self.y, self.a, self.b, rows, role, 0, theta, slopes)
+            if found == kernels.CONVERGED:
+                forth = np.linalg.inv(back)
+                return Optimum(back @ theta, forth.T @ slopes[:-1] @ forth, loglik)
+            status = found if status == kernels.STALLED else status
+        return self.failure(kernels.REASONS[status])
+
+    @cached_property
+    def _standard_design(self) -> tuple[Floats, Floats | None]:
+        """Centred and scaled covariates, and the map from their coefficients to the user's."""
+        role = self.terms.role
+        back = np.eye(len(role))
+        for k in range(3):
+            intercept, *slopes = np.flatnonzero(role == k)
+            if not slopes:
+                continue
+            columns = self.design[:, slopes]
+            mean, spread = columns.mean(axis=0), columns.std(axis=0)
+            if (np.ptp(columns, axis=0) == 0).any() or (
+                len(slopes) > 1 and np.linalg.cond((columns - mean) / spread) > 1e7
+            ):
+                return self.design, None
+            back[slopes, slopes], back[intercept, slopes] = 1 / spread, -mean / spread
+        return self.design @ back, back
+
+    def _starts(self, given: Floats | None) -> Iterator[Floats]:
+        """Starting values for the standard design, the most promising first."""
+        if given is not None and np.isfinite(given).all():
+            yield given
+        role, maxima = self.terms.role, np.isnan(self.threshold).all()
+        intercepts = np.searchsorted(role, range(3))
+        counted = self.b > 0
+        x, level = self._standard_design[0][counted][:, role == 0], self.y[counted]
+        trend = np.linalg.lstsq(x, level)[0]
+        for attempt in range(len(kernels.RESTARTS) + 1):
+            theta, constant = np.zeros(len(role)), np.empty(3)
+            if maxima:
+                kernels.gev_start(np.sort(level - x @ trend), attempt, constant)
+            else:
+                excess = (self.y - self.threshold)[self.a > 0]
+                scale, shape = pareto_start(excess, attempt)
+                log_rate = np.log(self.a.sum() / self.b.sum())
+                above = from_gumbel(log_rate, 0, scale, shape)
+                constant[:] = above, scale * np.exp(shape * log_rate), shape
+            theta[intercepts] = constant
+            theta[role == 0] += trend
+            yield theta
+
+
+def pareto_start(excess: Floats, attempt: int) -> tuple[float, float]:
+    """Scale and shape by moments, then from the restart shapes; every excess is in the support."""
+    mean = excess.mean()
+    if attempt:
+        shape = kernels.RESTARTS[attempt - 1]
+    else:
+        shape = max(0.5 * (1 - mean**2 / max(excess.var(), 1e-9 * mean**2)), -0.5)
+    return max(mean * (1 - shape), -1.1 * shape * excess.max()), shape
+
+
+def covariance(hessian: Floats) -> Floats:
+    """The inverse of minus the Hessian, for one matrix or a stack; NaN stays NaN."""
+    good = np.isfinite(hessian).all(axis=(-2, -1), keepdims=True)
+    information = np.where(good, -hessian, np.eye(hessian.shape[-1]))
+    unit = np.sqrt(np.abs(np.diagonal(information, axis1=-2, axis2=-1)))
+    units = unit[..., :, None] * unit[..., None, :]
+    return np.where(good, np.linalg.inv(information / units) / units, np.nan)
