@@ -2,31 +2,26 @@
 
 import hashlib
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
 
-from tailscope.core._errors import InputError, check_integer, check_number, listing
+from tailscope.core._errors import InputError, check_number, listing
 from tailscope.core._types import Bools, Floats, Ints
-from tailscope.core.timeaxis import TimeAxis, check_months, season_year
+from tailscope.core.provenance import Provenance
+from tailscope.core.timeaxis import TimeAxis, check_months, check_years, season_year
+from tailscope.core.units import Variable as Variable
 
 if TYPE_CHECKING:
     import xarray as xr
 
+    from tailscope.core.io.report import LoadReport
+
 Step = Literal["day", "month", "year"]
 Statistic = Literal["value", "maximum", "total"]
-
-
-@dataclass(frozen=True)
-class Variable:
-    """What was measured. The wet-day rule applies only where `precipitation` is true."""
-
-    name: str = "precipitation"
-    units: str = "mm"
-    precipitation: bool = True
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,6 +42,7 @@ class Network:
     name: str = "data"
     simulated: bool = False
     cell_size: tuple[float, float] | None = None
+    provenance: Provenance = Provenance()
 
     def __post_init__(self) -> None:
         if self.values.shape != (len(self.stations), len(self.time)):
@@ -57,23 +53,56 @@ class Network:
         self.values.flags.writeable = False
 
     @classmethod
-    def from_pandas(cls, values: pd.DataFrame, stations: pd.DataFrame) -> "Network":
-        """From dates x station ids, and a table indexed by id with `lon` and `lat`."""
-        values = values.sort_index()
-        table = stations.loc[values.columns].copy()
-        table.index = pd.Index(table.index.astype(str), name="id")
-        for column, default in (("name", table.index), ("elevation", np.nan)):
-            if column not in table:
-                table[column] = default
-        return cls(values.to_numpy(float).T.copy(), table, TimeAxis.from_dates(values.index))
+    def from_pandas(
+        cls,
+        values: pd.DataFrame,
+        stations: pd.DataFrame,
+        *,
+        units: str | None = None,
+        variable: str | Variable | None = None,
+        step: Step | None = None,
+        statistic: Statistic | None = None,
+        name: str = "data",
+        simulated: bool = False,
+    ) -> "Network":
+        """From dates x station ids, and a table indexed by id with `lon` and `lat`.
+
+        The values are precipitation in mm unless `units` or `variable` say otherwise. Hours are
+        aggregated to days; monthly and yearly rows are recognised. See `read` for the options.
+        """
+        from tailscope.core.io.frames import from_frames
+
+        net = from_frames(values, stations, units, variable, step, statistic, name)
+        return replace(net, simulated=simulated or bool(values.attrs.get("simulated")))
 
     def to_pandas(self) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """(values, stations), as `from_pandas` takes them."""
+        """(values, stations), as `from_pandas` takes them; `values.attrs` says what they are."""
         values = pd.DataFrame(self.values.T, self.time.dates(), self.ids, copy=True)
+        values.attrs = {
+            "variable": asdict(self.variable),
+            "statistic": self.statistic,
+            "simulated": self.simulated,
+        }
         return values, self.stations.copy()
 
     def to_xarray(self) -> "xr.Dataset":
-        raise NotImplementedError
+        """A CF `timeSeries` dataset over (station, time)."""
+        from tailscope.core.io.saved import to_dataset
+
+        return to_dataset(self)
+
+    @cached_property
+    def report(self) -> "LoadReport":
+        """What was loaded, what was dropped, and what looks wrong. Print it."""
+        from tailscope.core.io.report import load_report
+
+        return load_report(self)
+
+    def minima(self) -> "Network":
+        """The values with their sign turned, so that every analysis studies the lowest ones."""
+        if self.statistic == "maximum":
+            raise InputError(f"{self.name} holds maxima, which say nothing about minima.")
+        return replace(self, values=0.0 - self.values, variable=self.variable.negative())
 
     def __repr__(self) -> str:
         first, last = self.years
@@ -86,13 +115,26 @@ class Network:
     def ids(self) -> pd.Index:
         return self.stations.index
 
+    @cached_property
+    def located(self) -> bool:
+        """Whether the stations have coordinates. Without them, `lon` and `lat` refuse."""
+        return bool(self.stations[["lon", "lat"]].notna().all(axis=None))
+
+    def _coordinate(self, column: str) -> Floats:
+        if not self.located:
+            raise InputError(
+                f"{self.name} has no coordinates for {listing(self.ids)}. Add a file with the "
+                "columns id, lon and lat, or name it with stations= (--stations)."
+            )
+        return self.stations[column].to_numpy(float)
+
     @property
     def lon(self) -> Floats:
-        return self.stations["lon"].to_numpy(float)
+        return self._coordinate("lon")
 
     @property
     def lat(self) -> Floats:
-        return self.stations["lat"].to_numpy(float)
+        return self._coordinate("lat")
 
     @property
     def years(self) -> tuple[int, int]:
@@ -117,7 +159,7 @@ class Network:
         digest = hashlib.sha256()
         for row in self.values:
             digest.update(np.where(np.isnan(row), np.inf, row + 0.0).tobytes())
-        for array in (self.time.day, self.lon, self.lat):
+        for array in (self.time.day, *(self.stations[c].to_numpy(float) for c in ("lon", "lat"))):
             digest.update(array.tobytes())
         text = (*self.ids, self.time.calendar, self.variable.units, self.step, self.statistic)
         digest.update("\0".join(text).encode())
@@ -136,9 +178,10 @@ class Network:
         """Refuse, by name, data that is not daily."""
         if self.step != "day":
             kind = {"maximum": "maxima", "total": "totals", "value": "values"}[self.statistic]
+            hint = "" if kind == "maxima" else " If they are maxima, say --statistic maximum."
             raise InputError(
                 f"{purpose} needs daily values, and {self.name} holds {self.step}ly {kind}. "
-                "Load daily records to use it."
+                f"Load daily records to use it.{hint}"
             )
 
     def completeness(self) -> pd.Series:
@@ -178,9 +221,7 @@ class Network:
             if whole_seasons:
                 year = season_year(year, self.time.month, months)
         if years is not None:
-            if np.shape(years) != (2,):
-                raise InputError(f"years must be (first, last), not {years!r}.")
-            first, last = (check_integer("A year", one, 0, 9999) for one in years)
+            first, last = check_years(years)
             keep &= (year >= first) & (year <= last)
         if not keep.any():
             raise InputError(

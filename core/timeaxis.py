@@ -17,6 +17,11 @@ _UNITS = "days since 1970-01-01"
 _GREGORIAN = ("standard", "gregorian", "proleptic_gregorian")
 
 
+def calendar_name(calendar: str) -> str:
+    """The Gregorian calendars are all "standard" here, and run back without the gap of 1582."""
+    return "standard" if calendar in _GREGORIAN else calendar
+
+
 def check_months(months: Iterable[int]) -> tuple[int, ...]:
     """Distinct calendar months, in the order given."""
     if isinstance(months, str) or not isinstance(months, Iterable):
@@ -25,6 +30,14 @@ def check_months(months: Iterable[int]) -> tuple[int, ...]:
     if not checked or len(set(checked)) < len(checked):
         raise InputError(f"months must name each month once, such as (12, 1, 2); got {checked}.")
     return checked
+
+
+def check_years(years: Any) -> tuple[int, int]:
+    """(first, last) as integers."""
+    if np.shape(years) != (2,):
+        raise InputError(f"years must be (first, last), not {years!r}.")
+    first, last = (check_integer("A year", one, 0, 9999) for one in years)
+    return first, last
 
 
 def season_order(months: Iterable[int]) -> tuple[int, ...]:
@@ -58,8 +71,7 @@ class TimeAxis:
         """From pandas, NumPy or cftime dates; the time of day is dropped."""
         if len(dates) and isinstance(first := next(iter(dates)), cftime.datetime):
             days = np.floor(cftime.date2num(list(dates), _UNITS, first.calendar))
-            calendar = "standard" if first.calendar in _GREGORIAN else first.calendar
-            return cls(days.astype(np.int64), calendar)
+            return cls(days.astype(np.int64), calendar_name(first.calendar))
         local = pd.DatetimeIndex(dates).tz_localize(None)
         return cls(local.to_numpy().astype("datetime64[D]").astype(np.int64))
 

@@ -21,6 +21,11 @@ class Variable:
     precipitation: bool = True
     negated: bool = False
 
+    def negative(self) -> "Variable":
+        """The variable with its sign turned."""
+        name = self.name.removeprefix("negated ") if self.negated else f"negated {self.name}"
+        return Variable(name, self.units, name == "precipitation", not self.negated)
+
 
 @dataclass(frozen=True)
 class Unit:
@@ -55,17 +60,19 @@ _FRACTION = re.compile(
     r"(?:(0[.,]1|1/10|tenths?)|0[.,]01|1/100|hundredths?)(?: of(?: an?)?)? ?(.*)"
 )
 _NAMES: dict[Kind, str] = {
-    "other": r"snow|evap|depth|period|days|cape|srh|prod\b|direction",
-    "precipitation": r"pr[eé]cip|prcp|rain|niederschlag|regen|pluie|lluvia|chuva|pioggia|neerslag"
-    r"|\b(pr|tp|rr|rs|rsk|ppt|pcp|prec|prate|emxp|rx1day)\b",
-    "temperature": r"temp|\b(t(max|min|avg|obs|mean|as|asmax|asmin|2m|[xng]|[xnmg]k|[xn][xn])"
-    r"|emxt|emnt)\b",
-    "wind": r"wind|gust|\b(awnd|wsf.|fx|fm|fg)\b",
+    "other": r"snow\w*|snwd|evap\w*|period|days|cape|srh|prod|dir|direction|humidity|pressure"
+    r"|precipitable",
+    "precipitation": r"pr[eé]cip\w*|prcp|rain(fall)?|niederschlag\w*|regen|pluie|lluvia|chuva"
+    r"|pioggia|neerslag|pr|tp|rr|rs|rsk|ppt|pcpn?|prec|prate|emxp|rx1day",
+    "temperature": r"temp|temp[eé]ratur\w*|emxt|emnt"
+    r"|t(max|min|avg|obs|mean|as|asmax|asmin|2m|[xng]|[xnmg]k|[xn][xn])",
+    "wind": r"(sfc)?wind(speed|max)?|gusts?|awnd|wsf.|fx|fm|fg",
 }
 
 
 def _spelling(text: str) -> str:
     plain = re.sub(r"\*\*|\^", "", text.strip().lower()).replace("º", "°").replace("²", "2")
+    plain = plain.replace("&#176;", "°")
     return re.sub(r"[\s_*]+|(?<=[a-z])\.(?=[a-z])", " ", plain)
 
 
@@ -103,8 +110,8 @@ def kind_of_unit(text: str) -> Kind | None:
 
 def kind_of_name(name: str) -> Kind | None:
     """What a column or variable of this name holds, if the name tells."""
-    words = name.lower().replace("_", " ")
-    return next((kind for kind, pattern in _NAMES.items() if re.search(pattern, words)), None)
+    words = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|_", " ", name).lower()
+    return next((kind for kind, key in _NAMES.items() if re.search(rf"\b({key})\b", words)), None)
 
 
 def resolve(name: str | None, units: str | None, where: str) -> tuple[Variable, Kind, Unit]:
@@ -120,8 +127,8 @@ def resolve(name: str | None, units: str | None, where: str) -> tuple[Variable, 
                 f"{where}: the unit {units!r} is not known. Use mm, inches, tenths of mm, °C, °F, "
                 "K, m/s or the like, or also say what was measured with variable= (--variable)."
             )
-        if kind == "precipitation" and name:
-            kind = "other"  # A length with another name: a wave height, a river stage.
+        if kind == "precipitation" and name and _spelling(units) in ("m", "cm"):
+            kind = "other"  # A wave height or a river stage, more likely than rain.
     kind = kind or ("other" if name else "precipitation")
     unit = parse_unit(units or "mm", kind)
     if kind == "precipitation":
@@ -131,5 +138,5 @@ def resolve(name: str | None, units: str | None, where: str) -> tuple[Variable, 
                 "tenths of mm, cm, m, inches or a rate such as kg m-2 s-1."
             )
         return Variable(), kind, unit
-    unit = unit or Unit(units or "")
+    unit = (unit if units else None) or Unit(units or "")
     return Variable(name or kind, unit.target, precipitation=False), kind, unit

@@ -1,15 +1,32 @@
 """The arguments that name the data and select from it, shared by all commands."""
 
 import argparse
+from typing import Any
 
 import pandas as pd
 
 from tailscope import core
+from tailscope.core.io.options import CHOICES
 
+BOX: dict[str, Any] = {"nargs": 4, "type": float, "metavar": ("WEST", "EAST", "SOUTH", "NORTH")}
 #: The options of `core.read`, as argparse takes them.
-_READER_OPTIONS = {
-    "units": "the values' unit where the file does not say: mm, inches, 'tenths of mm', degF, ...",
-    "stations": "a file of station coordinates, for data that has none",
+_READER_OPTIONS: dict[str, dict[str, Any]] = {
+    "units": {"help": "the unit, where the file does not say: mm, inches, 'tenths of mm', degF"},
+    "stations": {"metavar": "FILE", "help": "station coordinates, for data that has none"},
+    "variable": {
+        "help": "the column, GHCN element or NetCDF variable (PROD: from CAPE and SRH); "
+        "for a wide table, what was measured"
+    },
+    "dates": {"help": "how to read dates that fit several ways"},
+    "decimal": {"help": "the decimal mark, where 1,234 could be either"},
+    "encoding": {"help": "the code page of text that is not Unicode (default: cp1252)"},
+    "missing": {"action": "append", "metavar": "CODE", "help": "a further code for missing"},
+    "presumed_zero": {"help": "NOAA's 'missing, presumed zero' (default: zero)"},
+    "step": {"help": "what one row covers, where the dates do not tell"},
+    "statistic": {"help": "what a monthly or yearly row holds"},
+    "maxima": {"help": "keep only monthly maxima, for files larger than memory"},
+    "minima": {"action": "store_const", "const": True, "help": "study the lowest values"},
+    "crop": {**BOX, "help": "read only this region, in degrees"},
 }
 
 
@@ -23,21 +40,32 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--example", choices=("stations", "grid"), help="the simulated data to use without DATA"
     )
-    for option, text in _READER_OPTIONS.items():
-        group.add_argument("--" + option.replace("_", "-"), help=text)
+    group.add_argument("--index-column", metavar="NAME", help="which of the index's columns")
+    reading = parser.add_argument_group("reading DATA")
+    for option, how in _READER_OPTIONS.items():
+        choices = {"choices": CHOICES[option]} if option in CHOICES else {}
+        reading.add_argument("--" + option.replace("_", "-"), **{**how, **choices})
+
+
+def reader_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The keywords for `core.read` that were given."""
+    options = {name: getattr(arguments, name) for name in _READER_OPTIONS}
+    options["box"] = options.pop("crop")
+    return {name: value for name, value in options.items() if value is not None}
 
 
 def load(arguments: argparse.Namespace) -> tuple[core.Network, pd.Series | None]:
     """The whole network, and the index on its standard scale if there is one."""
-    options = {name: getattr(arguments, name) for name in _READER_OPTIONS}
-    options = {name: value for name, value in options.items() if value is not None}
-    index = core.standard_index(core.read_index(arguments.index)) if arguments.index else None
+    options = reader_options(arguments)
+    index = None
+    if arguments.index:
+        index = core.standard_index(core.read_index(arguments.index, arguments.index_column))
     if arguments.data:
         if arguments.example:
             raise core.InputError("Name DATA or --example, not both.")
         return core.read(arguments.data, **options), index
     if options:
-        flag = "--" + next(iter(options)).replace("_", "-")
+        flag = "--" + next(iter(options)).replace("_", "-").replace("box", "crop")
         raise core.InputError(f"{flag} says how to read DATA, and no DATA is named.")
     network, own_index = core.example(arguments.example or "stations")
     return network, own_index if index is None else index
@@ -49,9 +77,7 @@ def add_selection_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--years", nargs=2, type=int, metavar=("FIRST", "LAST"), help="inclusive")
     group.add_argument("--months", nargs="+", type=int, metavar="M", help="such as 12 1 2")
     group.add_argument("--ids", nargs="+", metavar="ID", help="these stations only")
-    group.add_argument(
-        "--box", nargs=4, type=float, metavar=("WEST", "EAST", "SOUTH", "NORTH"), help="in degrees"
-    )
+    group.add_argument("--box", **BOX, help="in degrees")
     group.add_argument(
         "--min-complete", type=float, metavar="SHARE", help="least observed share, from 0 to 1"
     )

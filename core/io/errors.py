@@ -1,4 +1,4 @@
-"""The refusal that one option would settle."""
+"""The refusals that a caller can act on."""
 
 from collections.abc import Iterable
 
@@ -13,3 +13,11 @@ class AmbiguousInput(InputError):
         flag = "--" + option.replace("_", "-")
         remedy = f" Settle it with {option}= ({flag}): {listing(self.choices, 12)}."
         super().__init__(cause + (remedy if option else ""))
+
+
+class NotData(InputError):
+    """A file is of no known kind. In a folder or an archive it is skipped, and noted."""
+
+
+class OnlyStations(InputError):
+    """The files are station lists, with no values."""

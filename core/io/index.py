@@ -6,7 +6,7 @@ import unicodedata
 import numpy as np
 import pandas as pd
 
-from tailscope.core._errors import InputError, check_number
+from tailscope.core._errors import check_number
 
 #: Pattern in the file's name or text, label, sign of El Niño, unit. The first match wins.
 _KNOWN = (

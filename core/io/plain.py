@@ -59,6 +59,19 @@ def _parse_rows(
     return True
 
 
+def _parse_long_numbers(rows: list[bytes], separator: bytes, out: Floats) -> bool:
+    """The same for exponents and more than 15 digits, which Python's own parser rounds right."""
+    for at, row in enumerate(rows):
+        cells = row.split(separator)
+        if len(cells) != out.shape[1] or row.translate(None, b"0123456789.-+eENnAa" + separator):
+            return False
+        try:
+            out[at] = [np.nan if cell in (b"", b"NA") else float(cell) for cell in cells]
+        except ValueError:
+            return False
+    return True
+
+
 def parse_plain(
     data: bytes, offset: int, separator: str, labels: int, columns: int
 ) -> tuple[list[list[str]], Floats] | None:
@@ -71,22 +84,29 @@ def parse_plain(
     while offset < len(data):
         end = data.find(b"\n", offset)
         end = len(data) if end < 0 else end
-        if end > offset:
+        if end - offset > columns + labels or data[offset:end].strip(mark):
             *head, rest = data[offset : min(end, offset + 200)].split(mark, labels)
             if len(head) < labels or end - offset < columns:
                 return None
-            heads.append([cell.decode().strip().strip('"') for cell in head])
+            heads.append([cell.decode(errors="replace").strip().strip('"') for cell in head])
             starts.append(min(end, offset + 200) - len(rest))
             ends.append(end)
         offset = end + 1
     text, first, last = np.frombuffer(data, np.uint8), np.array(starts), np.array(ends)
     values = np.empty((columns, len(heads)))
-    failed = []
+    failed: list[tuple[int, int]] = []
+    point = ord("," if separator == ";" and starts and data.find(b",", starts[0]) > 0 else ".")
+
+    def lines(span: tuple[int, int]) -> list[bytes]:
+        return [data[starts[row] : ends[row]] for row in range(*span)]
 
     def parse(span: tuple[int, int]) -> None:
         part = slice(*span)
         rows = np.empty((span[1] - span[0], columns))
-        if not failed and _parse_rows(text, first[part], last[part], mark[0], 46, _POWERS, rows):
+        if not failed and (
+            _parse_rows(text, first[part], last[part], mark[0], point, _POWERS, rows)
+            or (point == ord(".") and _parse_long_numbers(lines(span), mark, rows))
+        ):
             values[:, part] = rows.T
         else:
             failed.append(span)

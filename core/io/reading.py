@@ -1,26 +1,307 @@
-"""From files to a network."""
+"""From files to a network: recognise each by its content, join them, and place the stations."""
 
-import gzip
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from tailscope.core.io.plain import parse_plain
-from tailscope.core.network import Network
-from tailscope.core.timeaxis import TimeAxis
+from tailscope.core._errors import InputError, listing
+from tailscope.core.io import ghcn
+from tailscope.core.io.errors import NotData, OnlyStations
+from tailscope.core.io.layouts import read_values
+from tailscope.core.io.merge import merge
+from tailscope.core.io.netcdf import read_netcdf
+from tailscope.core.io.options import Limits, Options
+from tailscope.core.io.record import Record
+from tailscope.core.io.saved import read_saved
+from tailscope.core.io.settle import settle
+from tailscope.core.io.sources import Files, Source, Unpacker, names_of, stem
+from tailscope.core.io.stations import (
+    fixed_width_list,
+    look_up,
+    standard_table,
+    station_table,
+)
+from tailscope.core.io.table import Head, find_head, read_table
+from tailscope.core.io.text import is_text, to_utf8
+from tailscope.core.io.workbook import sheets
+from tailscope.core.network import Network, in_box
+from tailscope.core.provenance import Notes
 
 
-def read(path_or_paths: Any, units: str | None = None, stations: Any = None) -> Network:
-    """Read a folder with stations.csv and values.csv.gz."""
-    folder = Path(path_or_paths[0] if isinstance(path_or_paths, list) else path_or_paths)
-    data = gzip.decompress((folder / "values.csv.gz").read_bytes())
-    offset = data.index(b"\n") + 1
-    ids = data[:offset].decode().strip().split(",")[1:]
-    parsed = parse_plain(data, offset, ",", 1, len(ids))
-    assert parsed is not None
-    table = pd.read_csv(folder / "stations.csv", dtype={"id": str}).set_index("id").loc[ids]
-    time = TimeAxis.from_dates([head[0] for head in parsed[0]])
-    if time.day[1] - time.day[0] > 300:
-        return Network(parsed[1], table, time, step="year", statistic="maximum", name=folder.name)
-    return Network(parsed[1], table, time, name=folder.name)
+def texts_of(source: Source, options: Options, notes: Notes) -> Iterator[tuple[str, bytes]]:
+    """(name, UTF-8 text) of a text file, or of each sheet of a workbook."""
+    if source.is_workbook:
+        yield from sheets(source.data, source.name, options.limits)
+    elif source.data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise NotData(f"{source.name} is an old or encrypted Office file. Save it as xlsx or CSV.")
+    elif source.data.startswith(b"GRIB"):
+        raise NotData(f"{source.name} is GRIB. Convert it to NetCDF, for example with CDO.")
+    elif source.is_netcdf or not is_text(source.data):
+        raise NotData(f"{source.name} is neither text, xlsx nor NetCDF that can be read here.")
+    else:
+        yield source.name, to_utf8(source.data, source.name, options.encoding, notes)
+
+
+def _is_station_list(head: Head, data: bytes) -> bool:
+    """Coordinates and no dates. A list may give each station's first year, but only one row."""
+    if head.find("lon") is None or head.find("lat") is None:
+        return False
+    if head.find("date", "time", "year", "month", "day") is None:
+        return True
+    key = head.find("id", "station", "name")
+    if key is None or len(data) > 20_000_000 or head.find("date", "time", "month") is not None:
+        return False
+    table = read_table(data, head, Notes())
+    return len(table.columns[key].labels) == len(table.lines)
+
+
+@dataclass
+class _Load:
+    """What the files have given so far."""
+
+    options: Options
+    notes: Notes = field(default_factory=Notes)
+    parts: list[Network] = field(default_factory=list)
+    lists: list[tuple[str, pd.DataFrame]] = field(default_factory=list)
+    netcdf: list[Source] = field(default_factory=list)
+    skipped: list[tuple[str, InputError]] = field(default_factory=list)
+    held: int = 0
+    saved: int = 0
+
+    def add(self, source: Source, lists_only: bool = False) -> None:
+        if source.is_netcdf and not lists_only:
+            self._add_netcdf(source)
+            return
+        before = len(self.parts) + len(self.lists), len(self.skipped)
+        try:
+            for name, data in texts_of(source, self.options, self.notes):
+                try:
+                    self._add_text(name, data, lists_only)
+                except (NotData, ghcn.NoSuchElement) as refusal:
+                    self.skipped.append((name, refusal))
+        except NotData as refusal:
+            self.skipped.append((source.name, refusal))
+        refusals = [refusal for _, refusal in self.skipped[before[1] :]]
+        fruitless = len(self.parts) + len(self.lists) == before[0]
+        if source.named and fruitless and refusals and isinstance(refusals[0], NotData):
+            raise refusals[0]
+
+    def _add_netcdf(self, source: Source) -> None:
+        options = self.options
+        saved = read_saved(source, options.limits)
+        reworked = (
+            options.units,
+            options.variable,
+            options.maxima,
+            options.step,
+            options.statistic,
+        )
+        if saved is None or (any(reworked) and not saved.simulated):
+            self.netcdf.append(source)
+        elif any(reworked):
+            raise InputError(f"{source.name} is saved simulated data, and takes no reader options.")
+        else:
+            self.saved += 1
+            saved = saved.select(years=options.years)
+            self._keep(saved.minima() if options.minima and not saved.variable.negated else saved)
+
+    def _add_text(self, name: str, data: bytes, lists_only: bool) -> None:
+        options, notes = self.options, self.notes
+        if (listed := fixed_width_list(data)) is not None:
+            self.lists.append((name, listed))
+            return
+        if ghcn.is_dly(data) and not lists_only:
+            self._settle(ghcn.read_dly(data, name, options, notes))
+            return
+        head = find_head(data, name, options)
+        placed = head.find("lon") is not None and head.find("lat") is not None
+        if placed and (lists_only or _is_station_list(head, data)):
+            self.lists.append((name, station_table(read_table(data, head, notes))))
+        elif lists_only:
+            raise NotData(f"{name} is not a station list: it needs the columns id, lon and lat.")
+        else:
+            self._settle(read_values(data, head, options, notes))
+
+    def _settle(self, record: Record) -> None:
+        years = self.options.years
+        if years and not len((record := record.during(*years)).seconds):
+            refusal = InputError(f"{record.source} has no dates in {years[0]}-{years[1]}.")
+            self.skipped.append((record.source, refusal))
+        else:
+            self._keep(settle(record, self.options, self.notes))
+
+    def _keep(self, part: Network) -> None:
+        self.held += part.values.size
+        self.options.limits.check("values", self.held, "The data")
+        self.parts.append(part)
+
+    def network(self) -> Network:
+        if self.netcdf:
+            for record in read_netcdf(self.netcdf, self.options, self.notes):
+                self._settle(record)
+        if not self.parts:
+            lacking = [error for _, error in self.skipped if not isinstance(error, NotData)]
+            if self.lists and not lacking:
+                name, listed = self.lists[0]
+                raise OnlyStations(
+                    f"{name} is a station list ({len(listed):,} stations), with no values. Name the "
+                    "data files with it."
+                )
+            errors = lacking or [error for _, error in self.skipped]
+            raise errors[0] if errors else InputError("There is no file in what was named.")
+        for name, error in self.skipped:
+            why = (
+                "of no known kind"
+                if isinstance(error, NotData)
+                else "without that variable in those years"
+            )
+            self.notes.count("dropped", f"Files {why}", 1, name)
+        return merge(self.parts, self.options.limits, self.notes)
+
+
+def _placed(net: Network, load: _Load, given: int) -> pd.DataFrame:
+    """Coordinates from the first `given` lists, then the data's own, then the other lists."""
+    found = [look_up(net.ids, listed, name) for name, listed in load.lists[:given]]
+    if given and not any(map(len, found)):
+        name, listed = load.lists[0]
+        raise InputError(
+            f"{name} has none of the data's stations: it lists {listing(listed.index, 3)}, and the "
+            f"data has {listing(net.ids, 3)}."
+        )
+    found.append(net.stations)
+    for name, listed in sorted(load.lists[given:], key=lambda pair: pair[1].index.has_duplicates):
+        known = {one for table in found if "lon" in table for one in table["lon"].dropna().index}
+        found.append(look_up([one for one in net.ids if one not in known], listed, name))
+    found = [table for table in found if not table.empty] or [net.stations]
+    table = found[0] if len(found) == 1 else pd.concat(found).groupby(level=0, sort=False).first()
+    where = listing([name for name, _ in load.lists] or [net.name])
+    return standard_table(table.reindex(net.ids), where)
+
+
+def _usable(net: Network, box: Sequence[float] | None, notes: Notes) -> Network:
+    """Without the stations that cannot be placed, and a grid's cells that are always masked."""
+    keep = net.stations[["lon", "lat"]].notna().all(axis=1).to_numpy(copy=True)
+    if keep.any():
+        notes.count("dropped", "Stations without coordinates", (~keep).sum(), *net.ids[~keep])
+    else:
+        keep[:] = True
+    observed = ~np.isnan(np.fmax.reduce(net.values, axis=1))
+    if net.cell_size:
+        notes.count("dropped", "Cells that are always masked", (keep & ~observed).sum())
+        keep &= observed
+    if box is not None:
+        lon, lat = (net.stations[column].to_numpy() for column in ("lon", "lat"))
+        keep &= in_box(lon, lat, box)
+        if not keep.any():
+            raise InputError(
+                f"{net.name} has no place in the box, read as west, east, south, north."
+            )
+    if not (keep & observed).any():
+        dropped = [note.what for note in notes.frozen() if note.action == "dropped"]
+        why = f" Dropped: {'; '.join(dropped).lower()}." if dropped else ""
+        raise InputError(f"{net.name} has no values: all are missing.{why}")
+    return net if keep.all() else net.select(net.ids[keep])
+
+
+def _name(names: Sequence[str]) -> str:
+    first = stem(Path(names[0]).absolute().name if names[0] in (".", "..") else names[0]) or "data"
+    return first if len(names) == 1 else f"{first} and {len(names) - 1:,} more"
+
+
+def read(
+    path_or_paths: Files,
+    units: str | None = None,
+    stations: Files | pd.DataFrame | None = None,
+    *,
+    variable: str | None = None,
+    dates: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    missing: Iterable[str | float] = (),
+    presumed_zero: str = "zero",
+    step: str | None = None,
+    statistic: str | None = None,
+    maxima: str | None = None,
+    minima: bool = False,
+    box: Sequence[float] | None = None,
+    years: tuple[int, int] | None = None,
+    name: str | None = None,
+    limits: Limits | None = None,
+) -> Network:
+    """Read files, folders or archives, recognised by content. `{name: bytes}` reads from memory.
+
+    units: the values' unit, where the file does not state it.
+    stations: a coordinates file, for data that has none.
+    variable: the column, GHCN element or NetCDF variable; "PROD" derives it from CAPE and SRH.
+        For a wide table, what was measured. The default is precipitation.
+    dates: "day-first", "month-first", "year-first" or "excel", where the dates fit several.
+    decimal: "point" or "comma". encoding: a code page. missing: further codes for missing.
+    presumed_zero: NOAA's "missing, presumed zero" as "zero" or as "missing".
+    step, statistic: what a row is: a "day", or a "month" or "year" with its "maximum", "minimum",
+        "total" or other "value".
+    maxima: "month" keeps only monthly maxima, so that files larger than memory can be read.
+    minima: turn the sign, to study the lowest values.
+    box, years: (west, east, south, north) and (first, last) to keep; the rest of a grid is not read.
+
+    Raises `AmbiguousInput`, which names the option, rather than guess. See `Network.report`.
+    """
+    codes = [missing] if isinstance(missing, str | int | float) else missing
+    options = Options(
+        units,
+        variable,
+        dates,
+        decimal,
+        encoding,
+        tuple(map(str, codes)),
+        presumed_zero,
+        step,
+        statistic,
+        maxima,
+        minima,
+        box,
+        years,
+        limits or Limits(),
+    )
+    files = path_or_paths if isinstance(path_or_paths, Mapping) else names_of(path_or_paths)
+    load, unpacker = _Load(options), Unpacker(options.limits)
+    if isinstance(stations, pd.DataFrame):
+        load.lists.append(("stations", _frame_list(stations)))
+    elif stations is not None:
+        for source in unpacker.sources(stations):
+            load.add(source, lists_only=True)
+        if not load.lists:
+            raise InputError("stations= (--stations) names no list with the columns id, lon, lat.")
+    given = len(load.lists)
+    for source in unpacker.sources(files):
+        load.add(source)
+    net = load.network()
+    lists = {one for one, _ in load.lists}
+    data_names = [one for one in map(str, files) if Path(one).name not in lists] or list(files)
+    as_saved = len(load.parts) == load.saved == 1
+    label = name or (net.name if as_saved else _name(data_names))
+    net = _usable(replace(net, stations=_placed(net, load, given), name=label), box, load.notes)
+    origin = net.provenance
+    read_files = (*origin.files, *(one for one, _ in load.lists))
+    notes = (*origin.notes, *load.notes.frozen())
+    return replace(net, provenance=replace(origin, files=read_files, notes=notes))
+
+
+def _frame_list(stations: pd.DataFrame) -> pd.DataFrame:
+    if "lon" not in stations or "lat" not in stations:
+        raise InputError("stations needs the columns lon and lat, and the ids as its index.")
+    table = stations.set_index("id") if "id" in stations else stations
+    table = table.assign(**{c: pd.to_numeric(table[c], errors="coerce") for c in ("lon", "lat")})
+    return table.set_axis(pd.Index([str(one) for one in table.index], name="id"))
+
+
+def read_stations(path_or_paths: Files, *, encoding: str | None = None) -> pd.DataFrame:
+    """A station list, indexed by id, with `name`, `lon`, `lat`, `elevation` and its other columns."""
+    load = _Load(Options(encoding=encoding))
+    for source in Unpacker(load.options.limits).sources(path_or_paths):
+        load.add(source, lists_only=True)
+    if not load.lists:
+        raise InputError("There is no list with the columns id, lon and lat in what was named.")
+    return pd.concat([standard_table(listed, name) for name, listed in load.lists])

@@ -1,0 +1,110 @@
+"""Values that are not measurements: missing codes, negative rain, and numbers in another unit."""
+
+import numpy as np
+
+from tailscope.core._errors import InputError
+from tailscope.core._types import Bools, Floats, Ints
+from tailscope.core.io.errors import AmbiguousInput
+from tailscope.core.io.options import Options
+from tailscope.core.io.record import Record, iso
+from tailscope.core.provenance import Notes
+from tailscope.core.units import Kind, Unit
+
+MISSING_CODES = "Missing-value codes such as -9999"
+_ALWAYS = (-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -99999.9, -999999, -32768)
+#: These count only where they are impossible as measurements.
+_SOMETIMES = (-99, -99.9, -99.99, 99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999)
+_POSSIBLE = {"precipitation": (0, 900), "temperature": (-90, 65), "wind": (0, 95)}
+_ROUNDING_MM = 0.01
+
+
+def convert(values: Floats, unit: Unit) -> Floats:
+    """In place. 254 tenths of mm and 1.00 inch both become exactly 25.4, so ties stay ties."""
+    if unit.offset:
+        values += unit.offset
+    if unit.times != 1:
+        values *= unit.times
+    if unit.per != 1:
+        values /= unit.per
+    if unit.offset or unit.times == 254:
+        values.round(10, out=values)
+    return values
+
+
+def _stations(record: Record, mask: Bools) -> list[str]:
+    return [record.ids[row] for row in np.flatnonzero(mask.any(axis=1))]
+
+
+def blank_codes(
+    values: Floats, record: Record, kind: Kind, unit: Unit, options: Options, notes: Notes
+) -> None:
+    """Turn the usual codes for a missing value into NaN, in place, in the file's own unit."""
+    codes = np.array(_ALWAYS, float)
+    if kind in _POSSIBLE and not record.in_memory:
+        meant, (low, high) = convert(np.array(_SOMETIMES, float), unit), _POSSIBLE[kind]
+        codes = np.append(codes, np.compress((meant < low) | (meant > high), _SOMETIMES))
+    own = [
+        float(code) for code in options.missing if code.lstrip("-").replace(".", "", 1).isdecimal()
+    ]
+    codes = np.append(codes, own)
+    codes = np.append(codes, codes.astype(np.float32))
+    low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+    codes = codes[(codes >= low) & (codes <= high)]
+    if len(codes):
+        coded = np.isin(values, codes)
+        notes.count("read", MISSING_CODES, coded.sum())
+        values[coded] = np.nan
+    if max(-low, high) >= 1e19 and not record.in_memory:
+        filled = np.abs(values) >= 1e19
+        notes.count("read", MISSING_CODES, filled.sum())
+        values[filled] = np.nan
+    elif np.isinf([low, high]).any():
+        station = _stations(record, np.isinf(values))[0]
+        raise InputError(f"{record.source}: station {station} has an infinite value. Make it NaN.")
+
+
+def blank_negative_rain(values: Floats, record: Record, seconds: Ints, notes: Notes) -> None:
+    """In place, in mm. Many different negative values mean that this is not precipitation."""
+    if not np.fmin.reduce(values, axis=None) < 0:
+        return
+    rounding = (values < 0) & (values > -_ROUNDING_MM)
+    notes.count("read", "Rounding errors just below 0 mm, as 0", rounding.sum())
+    values[rounding] = 0.0
+    negative = values < 0
+    if not negative.any():
+        return
+    unnamed = record.variable is None and record.unit is None
+    if record.in_memory or (unnamed and len(np.unique(values[negative])) > 3):
+        row, at = np.argwhere(negative)[0]
+        cause = (
+            f"{record.source}: station {record.ids[row]} has the negative value "
+            f"{values[row, at]:g} on {iso(seconds[at], record.calendar)} ({negative.sum():,} in "
+            "all), and precipitation cannot be negative. Blank them, or say what was measured."
+        )
+        raise AmbiguousInput(cause, "variable", ["temperature", "other"])
+    notes.count("dropped", "Negative precipitation", negative.sum(), *_stations(record, negative))
+    values[negative] = np.nan
+
+
+def doubt_millimetres(values: Floats, where: str) -> None:
+    """Refuse unlabelled daily rain that looks like inches or tenths of mm.
+
+    A mean wet day of 2 to 25 mm is 0.08 to 1 inch, or 20 to 250 tenths.
+    """
+    sample = values[:: max(1, len(values) // 50)]
+    wet = sample[(sample > 0) & (sample < 999)]
+    if len(wet) < 20 or not (sample == 0).any():
+        return
+    mean = float(np.mean(wet[~np.isin(wet, _SOMETIMES)][:100_000].tolist() or [1.0]))
+    if mean < 0.8 and np.allclose(wet, wet.round(3)) and not np.allclose(wet, wet.round(1)):
+        likely = "inches"
+    elif mean > 25 and (wet == wet.round()).all():
+        likely = "tenths of mm"
+    else:
+        return
+    raise AmbiguousInput(
+        f"{where} does not state its unit, and its mean wet day of {mean:.3g} looks more like "
+        f"{likely} than mm.",
+        "units",
+        [likely, "mm"],
+    )

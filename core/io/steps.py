@@ -1,0 +1,100 @@
+"""Time steps: what a row stands for, and the way from hours to days and months."""
+
+import numpy as np
+
+from tailscope.core._errors import InputError
+from tailscope.core._types import Floats, Ints
+from tailscope.core.blocks import BLOCK_COMPLETENESS
+from tailscope.core.io.errors import AmbiguousInput
+from tailscope.core.io.record import DAY
+from tailscope.core.network import Step
+from tailscope.core.provenance import Notes
+from tailscope.core.timeaxis import TimeAxis
+
+
+def steps_per_day(seconds: Ints, where: str) -> int:
+    """1 for daily or slower rows; otherwise how many regular steps fill a day."""
+    gaps = np.diff(seconds)
+    if not len(gaps) or (np.median(gaps) > 0.75 * DAY and np.diff(seconds // DAY).all()):
+        return 1
+    step = int(gaps.min())
+    if DAY % step or (gaps % step).any() or np.median(gaps) != step:
+        raise InputError(
+            f"{where} has several values a day at irregular times, which cannot be made into "
+            "days safely. Give it one value a day, or a regular step such as 1 or 3 hours."
+        )
+    return DAY // step
+
+
+def infer_step(time: TimeAxis, where: str) -> Step:
+    """Whether distinct, ordered dates stand for days, months or years."""
+    gaps = np.diff(time.day)
+    if not len(gaps) or gaps.min() == 1:
+        return "day"
+    typical = float(np.median(gaps))
+    if np.diff(time.year).all() and typical > 180:
+        return "year"
+    if np.diff(time.year * 12 + time.month).all() and np.quantile(gaps, 0.25) < 35:
+        return "month"
+    if len(gaps) < 5:
+        return "day"
+    raise AmbiguousInput(
+        f"{where} has a row about every {typical:g} days, and never two days running. Totals over "
+        "several days cannot be used; single days with gaps between them can.",
+        "step",
+        ["day"],
+    )
+
+
+def date_blocks(time: TimeAxis, step: Step, where: str) -> TimeAxis:
+    """Months dated on their first day; years on 1 January, or at their season's start."""
+    if step == "day":
+        return time
+    days = time.month_start(time.year, time.month)
+    if step == "year" and ((days != time.day).any() or np.ptp(time.month)):
+        days = time.month_start(time.year, 1)
+    if not np.diff(days).all():
+        raise InputError(f"{where} has several rows in one {step}, so its step is not a {step}.")
+    return TimeAxis(days, time.calendar)
+
+
+def to_days(values: Floats, day: Ints, per_day: int, total: bool, notes: Notes) -> Floats:
+    """Daily totals, which need every step, or daily maxima, which need 90% of them."""
+    starts = np.flatnonzero(np.diff(day, prepend=day[0] - 1))
+    missing = np.isnan(values)
+    seen = np.add.reduceat(~missing, starts, axis=1, dtype=np.int32)
+    if total:
+        days = np.add.reduceat(np.where(missing, 0.0, values), starts, axis=1)
+    else:
+        days = np.fmax.reduceat(values, starts, axis=1)
+    short = seen < per_day * (1 if total else BLOCK_COMPLETENESS)
+    notes.count("dropped", "Days with too few of their steps", (short & (seen > 0)).sum())
+    days[short] = np.nan
+    return days
+
+
+class MonthlyMaxima:
+    """Monthly maxima of days that arrive in order, a stretch at a time."""
+
+    def __init__(self, stations: int, time: TimeAxis) -> None:
+        firsts, self._column = np.unique(
+            time.month_start(time.year, time.month), return_inverse=True
+        )
+        self.time = TimeAxis(firsts, time.calendar)
+        self._maxima = np.full((stations, len(firsts)), np.nan)
+        self._seen = np.zeros(self._maxima.shape, np.int8)
+
+    def add(self, first_day: int, days: Floats) -> None:
+        column = self._column[first_day : first_day + days.shape[1]]
+        months, starts = np.unique(column, return_index=True)
+        highest = np.fmax.reduceat(days, starts, axis=1)
+        self._maxima[:, months] = np.fmax(self._maxima[:, months], highest)
+        self._seen[:, months] += np.add.reduceat(~np.isnan(days), starts, axis=1, dtype=np.int8)
+
+    def result(self, notes: Notes) -> Floats:
+        length = self.time.days_in_month(self.time.year, self.time.month)
+        short = self._seen / length < BLOCK_COMPLETENESS
+        what = "Months with less than 90% of their days"
+        notes.count("dropped", what, (short & (self._seen > 0)).sum())
+        self._maxima[short] = np.nan
+        return self._maxima
