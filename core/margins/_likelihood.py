@@ -89,12 +89,30 @@ def _sums(y: Floats, a: Floats, b: Floats, m: float, s: float, k: float, out: Fl
     out[7], out[8], out[9] = t7 * r * r, t8 * r, t9
 
 
+@inline
+def _run_end(rows: Floats, i: int, stop: int) -> int:
+    """Where the rows equal to row i end. They share their parameters, so they are summed at once."""
+    for end in range(i + 1, stop):
+        for j in range(rows.shape[1]):
+            if rows[end, j] != rows[i, j]:
+                return end
+    return stop
+
+
 @kernel
-def row_terms(y: Floats, a: Floats, b: Floats, params: Floats, out: Floats) -> None:
-    """Each row's terms in the order of `_sums`, given rows x (location, scale, shape)."""
-    for i in range(len(y)):
-        m, s, k = params[i, 0], params[i, 1], params[i, 2]
-        _sums(y[i : i + 1], a[i : i + 1], b[i : i + 1], m, s, k, out[i])
+def block_scores(
+    y: Floats, a: Floats, b: Floats, block: Ints, design: Floats, role: Ints, at: Floats, out: Floats
+) -> None:
+    """Add each block's gradient to its row of `out`; `at` is rows x (location, scale, shape)."""
+    terms, i, last = np.empty(10), 0, 0
+    while i < len(y):
+        while last < len(y) and block[last] == block[i]:
+            last += 1
+        stop = _run_end(design, i, last)
+        _sums(y[i:stop], a[i:stop], b[i:stop], at[i, 0], at[i, 1], at[i, 2], terms)
+        for j in range(len(role)):
+            out[block[i], j] += design[i, j] * terms[1 + role[j]]
+        i = stop
 
 
 @kernel
@@ -104,12 +122,11 @@ def evaluate(
     """The log likelihood, or -inf. `out[:-1]` receives the Hessian and `out[-1]` the gradient."""
     size, constant = len(theta), len(design) == 0
     terms, at = np.empty(10), np.empty(3)
-    total = 0.0
+    total, stop = 0.0, 0
     out.fill(0.0)
-    for i in range(1 if constant else len(y)):
-        stop = len(y) if constant else i + 1
-        if not constant and a[i] == 0.0 and b[i] == 0.0:
-            continue
+    while stop < len(y):
+        i = stop
+        stop = len(y) if constant else _run_end(design, i, len(y))
         at.fill(0.0)
         for j in range(size):
             at[role[j]] += theta[j] * (1.0 if constant else design[i, j])
@@ -130,7 +147,7 @@ def evaluate(
 
 @kernel
 def _direction(slopes: Floats, first: int, ridge: float, factor: Floats, step: Floats) -> bool:
-    """Solve (-Hessian + ridge |diagonal|) step = gradient by Cholesky; false if it is indefinite."""
+    """Solve (-Hessian + ridge |diagonal|) step = gradient by Cholesky; false if indefinite."""
     size = len(step)
     for j in range(first, size):
         for k in range(first, j + 1):

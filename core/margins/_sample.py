@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -61,38 +62,56 @@ class Optimum:
     reason: str = ""
 
 
-@dataclass(frozen=True, eq=False)
-class Sample:
-    """Rows y with weights a and b (see `_likelihood`). `threshold` is NaN for block maxima."""
+class Rows(NamedTuple):
+    """Values y with weights a and b (see `_likelihood`). `threshold` is NaN for block maxima."""
 
     y: Floats
     a: Floats
     b: Floats
     threshold: Floats
+    block: Ints
+
+    @classmethod
+    def of_maxima(cls, y: Floats, block: Ints) -> "Rows":
+        return cls(y, np.ones(len(y)), np.ones(len(y)), np.full(len(y), np.nan), block)
+
+    @classmethod
+    def of_exceedances(
+        cls, y: Floats, under: Ints, threshold: Floats, exposure: Floats, block: Ints
+    ) -> "Rows":
+        """From periods with a `threshold`, a length in blocks and a `block`; y lies in `under`."""
+        period = np.append(under, np.arange(len(threshold)))
+        a = np.append(np.ones(len(y)), np.zeros(len(threshold)))
+        b = np.append(np.zeros(len(y)), exposure)
+        return cls(np.append(y, threshold), a, b, threshold[period], block[period])
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """`Rows` with their design: rows x coefficients."""
+
+    y: Floats
+    a: Floats
+    b: Floats
+    threshold: Floats
+    block: Ints
     design: Floats
     terms: Terms
 
     @classmethod
-    def of(
-        cls, y: Floats, a: Floats, b: Floats, threshold: Floats, columns: Columns = NO_COVARIATES
-    ) -> "Sample":
-        terms = Terms(tuple(tuple(one) for one in columns))
-        design = [np.ones(len(y)) if name is None else columns[k][name] for k, name in terms.pairs]
-        rows = (np.array(one, float) for one in (y, a, b, threshold))
-        y, a, b, threshold = rows
-        return cls(y, a, b, threshold, np.column_stack(design), terms)
+    def of(cls, rows: Rows, columns: Columns = NO_COVARIATES) -> "Sample":
+        terms, ones = Terms(tuple(tuple(one) for one in columns)), np.ones(len(rows.y))
+        design = [ones if name is None else columns[k][name] for k, name in terms.pairs]
+        return cls(*rows, np.column_stack(design), terms)
 
-    @classmethod
-    def of_maxima(cls, y: Floats, columns: Columns = NO_COVARIATES) -> "Sample":
-        return cls.of(y, np.ones(len(y)), np.ones(len(y)), np.full(len(y), np.nan), columns)
+    @cached_property
+    def maxima(self) -> bool:
+        """Whether the rows are block maxima."""
+        return bool(np.isnan(self.threshold).all())
 
-    def take(self, rows: Ints) -> "Sample":
-        parts = (one[rows] for one in (self.y, self.a, self.b, self.threshold, self.design))
-        y, a, b, threshold, design = parts
-        return Sample(y, a, b, threshold, design, self.terms)
-
-    def weighted(self, weights: Floats) -> "Sample":
-        return replace(self, a=self.a * weights, b=self.b * weights)
+    def resampled(self, counts: Ints) -> "Sample":
+        """With block t drawn `counts[t]` times."""
+        return replace(self, a=self.a * counts[self.block], b=self.b * counts[self.block])
 
     def parameters(self, theta: Floats) -> Floats:
         """Rows x (location, scale, shape)."""
@@ -105,11 +124,12 @@ class Sample:
         value = kernels.evaluate(self.y, self.a, self.b, design, self.terms.role, theta.copy(), out)
         return value, out[-1], out[:-1]
 
-    def scores(self, theta: Floats) -> Floats:
-        """Rows x coefficients: each row's gradient."""
-        out = np.empty((len(self.y), 10))
-        kernels.row_terms(self.y, self.a, self.b, self.parameters(theta), out)
-        return out[:, 1 + self.terms.role] * self.design
+    def block_scores(self, theta: Floats, blocks: int) -> Floats:
+        """Blocks x coefficients: each block's gradient."""
+        out = np.zeros((blocks, len(theta)))
+        rows = self.y, self.a, self.b, self.block, self.design
+        kernels.block_scores(*rows, self.terms.role, self.parameters(theta), out)
+        return out
 
     def failure(self, reason: str) -> Optimum:
         size = len(self.terms.role)
@@ -120,24 +140,31 @@ class Sample:
         size, role = len(self.terms.role), self.terms.role
         values, needed = self.y[self.a > 0], kernels.FEWEST + size - 3
         if self.a.sum() < needed:
-            kind = "maxima" if np.isnan(self.threshold).all() else "exceedances"
+            kind = "maxima" if self.maxima else "exceedances"
             return self.failure(f"only {self.a.sum():.0f} {kind} (at least {needed} are needed)")
         if np.ptp(values) == 0:
             return self.failure(kernels.REASONS[kernels.CONSTANT])
-        design, back = self._standard_design
+        slopes, status = np.empty((size + 1, size)), kernels.STALLED
+
+        def climb(design: Floats, theta: Floats) -> tuple[int, float]:
+            rows = design if size > 3 else _CONSTANT
+            return kernels.newton(self.y, self.a, self.b, rows, role, 0, theta, slopes)
+
+        if start is not None:
+            found, loglik = climb(self.design, theta := start.copy())
+            if found == kernels.CONVERGED:
+                return Optimum(theta, slopes[:-1], loglik)
+        design, back = self._standard_design()
         if back is None:
             return self.failure("a covariate is constant, or a combination of the others")
-        slopes, status = np.empty((size + 1, size)), kernels.STALLED
-        for theta in self._starts(None if start is None else np.linalg.solve(back, start)):
-            rows = design if size > 3 else _CONSTANT
-            found, loglik = kernels.newton(self.y, self.a, self.b, rows, role, 0, theta, slopes)
+        for theta in self._starts(design):
+            found, loglik = climb(design, theta)
             if found == kernels.CONVERGED:
                 forth = np.linalg.inv(back)
                 return Optimum(back @ theta, forth.T @ slopes[:-1] @ forth, loglik)
             status = found if status == kernels.STALLED else status
         return self.failure(kernels.REASONS[status])
 
-    @cached_property
     def _standard_design(self) -> tuple[Floats, Floats | None]:
         """Centred and scaled covariates, and the map from their coefficients to the user's."""
         role = self.terms.role
@@ -155,18 +182,16 @@ class Sample:
             back[slopes, slopes], back[intercept, slopes] = 1 / spread, -mean / spread
         return self.design @ back, back
 
-    def _starts(self, given: Floats | None) -> Iterator[Floats]:
+    def _starts(self, design: Floats) -> Iterator[Floats]:
         """Starting values for the standard design, the most promising first."""
-        if given is not None and np.isfinite(given).all():
-            yield given
-        role, maxima = self.terms.role, np.isnan(self.threshold).all()
+        role = self.terms.role
         intercepts = np.searchsorted(role, range(3))
         counted = self.b > 0
-        x, level = self._standard_design[0][counted][:, role == 0], self.y[counted]
+        x, level = design[counted][:, role == 0], self.y[counted]
         trend = np.linalg.lstsq(x, level)[0]
         for attempt in range(len(kernels.RESTARTS) + 1):
             theta, constant = np.zeros(len(role)), np.empty(3)
-            if maxima:
+            if self.maxima:
                 kernels.gev_start(np.sort(level - x @ trend), attempt, constant)
             else:
                 excess = (self.y - self.threshold)[self.a > 0]

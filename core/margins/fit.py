@@ -11,7 +11,7 @@ from tailscope.core._errors import InputError, check_choice, check_number
 from tailscope.core._types import Bools, Floats
 from tailscope.core.margins import _inputs
 from tailscope.core.margins import _likelihood as kernels
-from tailscope.core.margins._sample import Columns, Optimum, Sample, covariance
+from tailscope.core.margins._sample import Columns, Optimum, Rows, Sample, covariance
 from tailscope.core.margins.distribution import gev_logpdf
 from tailscope.core.margins.pareto import maximise_excesses
 from tailscope.core.margins.result import MarginFit
@@ -29,7 +29,7 @@ def fit_gev(
     values, columns, _ = _complete(x, (location, scale, shape))
     if method == "l_moments" and any(columns):
         raise InputError('L-moments take no covariates. Use method="likelihood".')
-    sample = Sample.of_maxima(values, columns)
+    sample = Sample.of(Rows.of_maxima(values, np.arange(len(values))), columns)
     optimum = sample.maximise() if method == "likelihood" else by_l_moments(sample)
     return MarginFit("gev", method, len(values), sample, optimum, covariance(optimum.hessian))
 
@@ -87,17 +87,16 @@ def fit_point_process(
                 f"threshold must be one number, or one for each of {len(kept):,} days."
             )
         levels = levels[kept]
-    # Days that share a threshold and covariates make one row.
-    keys = np.column_stack([levels, *(one for group in columns for one in group.values())])
+    # Consecutive days of a block that share a threshold and covariates make one row.
+    block = (np.arange(len(values)) / per_block).astype(np.int64)
+    keys = np.column_stack([block, levels, *(one for group in columns for one in group.values())])
     new = np.append(True, (keys[1:] != keys[:-1]).any(axis=1))[: len(keys)]
     firsts, above = np.flatnonzero(new), np.flatnonzero(values > levels)
-    rows = np.append(above, firsts)
+    exposure, under = np.diff(firsts, append=len(values)) / per_block, np.cumsum(new)[above] - 1
+    days = np.append(above, firsts)
     sample = Sample.of(
-        np.append(values[above], levels[firsts]),
-        np.append(np.ones(len(above)), np.zeros(len(firsts))),
-        np.append(np.zeros(len(above)), np.diff(firsts, append=len(values)) / per_block),
-        levels[rows],
-        [{name: one[rows] for name, one in group.items()} for group in columns],
+        Rows.of_exceedances(values[above], under, levels[firsts], exposure, block[firsts]),
+        [{name: one[days] for name, one in group.items()} for group in columns],
     )
     optimum = sample.maximise()
     settings = MappingProxyType({"threshold": threshold, "per_block": per_block})
@@ -110,8 +109,9 @@ def fit_pareto(x: Any, threshold: float, per_block: float = 365.25) -> MarginFit
     threshold = check_number("threshold", threshold, -1e300, 1e300)
     per_block = check_number("per_block", per_block, 1, 1e9)
     values, _, _ = _complete(x, ())
-    y = values[values > threshold]
-    sample = Sample.of(y, np.ones(len(y)), np.zeros(len(y)), np.full(len(y), threshold))
+    above = np.flatnonzero(values > threshold)
+    y, block = values[above], (above / per_block).astype(np.int64)
+    sample = Sample.of(Rows(y, np.ones(len(y)), np.zeros(len(y)), np.full(len(y), threshold), block))
     optimum = maximise_excesses(y - threshold)
     optimum = replace(optimum, theta=optimum.theta + np.array([threshold, 0, 0]))
     spread = np.zeros((3, 3))

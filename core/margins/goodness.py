@@ -1,0 +1,106 @@
+"""The parametric-bootstrap Kolmogorov-Smirnov check of each station's maxima (Shang et al., 6.1)."""
+
+import numpy as np
+import pandas as pd
+
+from tailscope.core._errors import check_integer, check_number
+from tailscope.core._parallel import checkpoint, each
+from tailscope.core._types import Floats
+from tailscope.core.dependence.discovery import adjust_p_values
+from tailscope.core.margins._sample import Rows, Sample
+from tailscope.core.margins.distribution import from_gumbel, gev_cdf, gumbel_scale
+from tailscope.core.margins.frechet import fit_rows
+from tailscope.core.margins.network import NetworkMargins
+
+
+def ks_distance(probabilities: Floats) -> Floats:
+    """The largest gap between each row's empirical distribution and the uniform."""
+    ordered, n = np.sort(probabilities), probabilities.shape[-1]
+    return np.abs(ordered - (np.arange(n) + 0.5) / n).max(axis=-1) + 0.5 / n
+
+
+def ks_check(
+    margins: NetworkMargins, replicates: int = 200, seed: int = 0, fdr: float = 0.05
+) -> pd.DataFrame:
+    """Do each station's block maxima follow its fitted GEV?
+
+    Columns: `statistic`, `p_value`, `rejected` (under Benjamini-Hochberg control) and `replicates`
+    (those whose refit converged). Each replicate draws maxima or exceedances from the fit, sets the
+    thresholds by the same rule, and is refitted. A trend surface is taken as known.
+    """
+    check_integer("replicates", replicates, 19, 1_000_000)
+    check_integer("seed", seed, 0, 2**63 - 1)
+    check_number("fdr", fdr, 0, 1)
+
+    def check(site: int) -> tuple[float, float, int]:
+        if not margins._fitted[site]:
+            return np.nan, np.nan, 0
+        observed, null = _distances(margins, site, replicates, np.random.default_rng([seed, site]))
+        null = null[~np.isnan(null)]
+        enough = len(null) >= replicates / 2
+        return observed, (1 + (null >= observed).sum()) / (1 + len(null)) if enough else np.nan, len(null)
+
+    rows = each(check, range(len(margins.ids)), "Kolmogorov-Smirnov check")
+    table = pd.DataFrame(rows, margins.ids, ["statistic", "p_value", "replicates"])
+    table.insert(2, "rejected", adjust_p_values(table["p_value"].to_numpy()) <= fdr)
+    table.attrs |= {**margins.settings, "replicates": replicates, "seed": seed, "fdr": fdr}
+    return table
+
+
+def _distances(
+    margins: NetworkMargins, site: int, replicates: int, rng: np.random.Generator
+) -> tuple[float, Floats]:
+    """The observed distance, and those of the replicates."""
+    records, theta = margins._records, margins._theta[site]
+    used = np.flatnonzero(records.counted[:, site])
+    design, terms = records.design[used, site], records.terms
+    params = ((design * theta) @ terms.selector).T
+    observed = float(ks_distance(gev_cdf(records.blocks.maxima[used, site], *params)))
+    if margins.settings["surface"]:
+        return observed, ks_distance(rng.random((replicates, len(used))))
+    maxima = from_gumbel(rng.gumbel(size=(replicates, len(used))), *params)
+    if records.percentile is None and len(theta) == 3:
+        refitted = fit_rows(maxima, np.tile(theta, (replicates, 1))).params
+        return observed, ks_distance(gev_cdf(maxima, *refitted.T[..., None]))
+
+    share, real = records.blocks.share[used, site], records.sample(site)[0]
+    refitted = np.empty((replicates, len(theta)))
+    for r in range(replicates):
+        checkpoint()
+        if records.percentile is None:
+            rows = Rows.of_maxima(maxima[r], np.arange(len(used)))
+        elif records.per_block and not records.run:
+            rank = (share * records.blocks.days[used] - 1) * (100 - records.percentile) / 100
+            rows, maxima[r] = _largest(params, share, rank, rng)
+        else:
+            rows, maxima[r] = _above(params, share, real.threshold[real.b > 0], rng)
+        refitted[r] = Sample(*rows, design[rows.block], terms).maximise(theta).theta
+    params = np.moveaxis((design * refitted[:, None]) @ terms.selector, -1, 0)
+    return observed, ks_distance(gev_cdf(maxima, *params))
+
+
+def _largest(
+    params: Floats, share: Floats, rank: Floats, rng: np.random.Generator
+) -> tuple[Rows, Floats]:
+    """A point process cut at each block's `rank`-th largest point (from 0, interpolated)."""
+    blocks, count = np.arange(len(share)), np.ceil(rank - 1e-9).astype(int)
+    arrivals = rng.exponential(size=(len(share), count.max() + 1)).cumsum(axis=1)
+    points = from_gumbel(-np.log(arrivals / share[:, None]), *params[..., None])
+    low, high = points[blocks, count], points[blocks, count - 1]
+    under, order = np.nonzero(np.arange(points.shape[1]) < count[:, None])
+    levels = low + (count - rank) * (high - low)
+    return Rows.of_exceedances(points[under, order], under, levels, share, blocks), points[:, 0]
+
+
+def _above(
+    params: Floats, share: Floats, levels: Floats, rng: np.random.Generator
+) -> tuple[Rows, Floats]:
+    """A point process above fixed thresholds, and each block's maximum, which may lie below."""
+    blocks, first = np.arange(len(share)), rng.exponential(size=len(share))
+    rest = share * np.exp(-gumbel_scale(levels, *params)) - first
+    later = np.repeat(blocks, rng.poisson(np.maximum(rest, 0)))
+    under = np.append(blocks, later)
+    arrivals = np.append(first, first[later] + rng.random(len(later)) * rest[later])
+    points, seen = from_gumbel(-np.log(arrivals / share[under]), *params[:, under]), rest[under] > 0
+    rows = Rows.of_exceedances(points[seen], under[seen], levels, share, blocks)
+    return rows, points[: len(share)]

@@ -1,0 +1,157 @@
+"""Return levels with delta, profile-likelihood and bootstrap intervals."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+
+from tailscope.core._errors import InputError, check_choice, check_integer
+from tailscope.core._newton import Slopes, climb
+from tailscope.core._parallel import checkpoint
+from tailscope.core._types import Floats
+from tailscope.core.margins._sample import Sample
+from tailscope.core.margins.distribution import check_periods, from_gumbel, shape_slopes
+from tailscope.core.margins.fit import by_l_moments
+from tailscope.core.margins.pareto import maximise_excesses
+from tailscope.core.margins.result import At, MarginFit
+from tailscope.core.margins.thresholds import tails
+
+INTERVALS = ("delta", "profile", "bootstrap")
+
+
+def return_levels(
+    fit: MarginFit,
+    periods: ArrayLike = (2, 5, 10, 20, 50, 100),
+    interval: str = "delta",
+    level: float = 0.95,
+    at: At = None,
+    replicates: int = 500,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """A row per period: `return_level`, `lower` and `upper`; NaN for a failed fit.
+
+    A "profile" bound is infinite if the likelihood never falls far enough, and NaN if it could not
+    be followed. The "bootstrap" gives percentile intervals: it simulates from a GEV fit, and
+    resamples whole blocks for a threshold fit. `attrs["failed"]` counts its refits that failed.
+    """
+    check_choice("interval", interval, INTERVALS)
+    if fit.method == "l_moments" and interval != "bootstrap":
+        raise InputError(f'L-moments have no {interval} interval. Use interval="bootstrap".')
+    periods, probabilities = np.ravel(check_periods(periods)), tails(level)
+    estimate, failed = fit.return_level(periods, at), 0
+    if not fit.converged:
+        bounds = np.full((2, len(periods)), np.nan)
+    elif interval == "delta":
+        bounds = estimate + ndtri(probabilities)[:, None] * fit.return_level_se(periods, at)
+    elif interval == "profile":
+        sides = ndtri(probabilities)
+        bounds = np.array([[_profile_bound(fit, one, at, z) for one in periods] for z in sides])
+    else:
+        count = check_integer("replicates", replicates, 20, 1_000_000)
+        rng = np.random.default_rng(check_integer("seed", seed, 0, 2**63 - 1))
+        draws = np.array([_replicate(fit, periods, at, rng) for _ in range(count)])
+        bad = np.isnan(draws).all(axis=1)
+        failed = int(bad.sum())
+        bounds = np.quantile(draws if failed > count / 2 else draws[~bad], probabilities, axis=0)
+    columns = {"return_level": estimate, "lower": bounds[0], "upper": bounds[1]}
+    table = pd.DataFrame(columns, pd.Index(periods, name="period"))
+    table.attrs |= {"interval": interval, "level": level, "failed": failed}
+    return table
+
+
+def simulate_maxima(sample: Sample, theta: Floats, rng: np.random.Generator) -> Sample:
+    """The sample with new maxima, drawn from the fit."""
+    return replace(sample, y=from_gumbel(rng.gumbel(size=len(sample.y)), *sample.parameters(theta).T))
+
+
+def _replicate(fit: MarginFit, periods: Floats, at: At, rng: np.random.Generator) -> Floats:
+    checkpoint()
+    sample, theta = fit._sample, fit._optimum.theta
+    if fit.model == "gev":
+        sample = simulate_maxima(sample, theta, rng)
+        optimum = by_l_moments(sample) if fit.method == "l_moments" else sample.maximise(theta)
+    elif fit.model == "point_process":
+        blocks = np.unique(sample.block)
+        counts = np.bincount(rng.choice(blocks, len(blocks)), minlength=blocks[-1] + 1)
+        optimum = sample.resampled(counts).maximise(theta)
+    else:
+        n = int((fit.n - 1) / fit.settings["per_block"]) + 1
+        counts = np.bincount(rng.integers(n, size=n), minlength=n)
+        sample = sample.resampled(counts)
+        optimum = maximise_excesses(np.repeat(sample.y - theta[0], counts[sample.block]))
+        optimum = replace(optimum, theta=optimum.theta + theta * [1, 0, 0])
+    height = replace(fit, _sample=sample)._height(periods)
+    return from_gumbel(height, *(fit._row(at) * optimum.theta) @ sample.terms.selector)
+
+
+def _profile_bound(fit: MarginFit, period: float, at: At, z: float) -> float:
+    """The return level at which the signed root of the profile deviance is `z`."""
+    estimate, error = fit.return_level(period, at), float(fit.return_level_se(period, at))
+    if not error > 0:
+        return np.nan
+    profile = _Profile(fit, float(fit._height(period)), fit._row(at))
+    # Newton's method on the root of the deviance, which is nearly linear in the level. `near` is
+    # the farthest level known to be inside the interval, and `far` the nearest outside.
+    near, far, free, step = estimate, np.inf * z, profile.start, z * error / 2
+    for _ in range(200):
+        trial = near + step if abs(step) < abs(far - near) else (near + far) / 2
+        found = profile.at(trial, free)
+        if found is None:
+            step = (trial - near) / 2
+            if abs(step) < 1e-9 * error:
+                return np.nan
+            continue
+        loglik, slope, reached = found
+        root = np.sqrt(2 * max(fit.loglik - loglik, 1e-12))
+        if abs(root - abs(z)) < 1e-7:
+            return trial
+        target = trial - (abs(z) - root) * root / slope
+        if root < abs(z):
+            near, free = trial, reached
+        else:
+            far = trial
+        if abs(near - estimate) > 1e6 * error:
+            return np.inf * z
+        longest = max(abs(near - estimate), error)
+        step = np.sign(z) * (min(abs(target - near), longest) if (target - near) * z > 0 else longest)
+    return np.nan
+
+
+class _Profile:
+    """The likelihood with the return level location + scale g(shape) held fixed.
+
+    The level fixes the scale's intercept, or the location's where g is small.
+    """
+
+    def __init__(self, fit: MarginFit, height: float, row: Floats) -> None:
+        self.sample, self.height, self.theta = fit._sample, height, fit._optimum.theta
+        self.maps = (self.sample.terms.selector * row[:, None]).T
+        role, pareto = self.sample.terms.role, fit.model == "pareto"
+        self.tied = int(np.searchsorted(role, 1)) if pareto or abs(height) > 1 else 0
+        self.free = np.array([j for j in range(pareto, len(role)) if j != self.tied])
+        self.start = self.theta[self.free]
+
+    def at(self, level: float, start: Floats) -> tuple[float, float, Floats] | None:
+        """The profile log likelihood, its slope in the level, and the free coefficients."""
+        optimum = climb(lambda free: self._slopes(level, free)[0], start)
+        if not optimum.converged:
+            return None
+        return optimum.value, self._slopes(level, optimum.x)[1], optimum.x
+
+    def _slopes(self, level: float, free: Floats) -> tuple[Slopes, float]:
+        theta, (to_location, to_scale, to_shape) = self.theta.copy(), self.maps
+        theta[self.free] = free
+        location, scale, shape = self.maps @ theta
+        g, g1, g2 = shape_slopes(self.height, shape)
+        theta[self.tied] += (level - location - scale * g) / (g if self.tied else 1)
+        scale = to_scale @ theta
+        value, gradient, hessian = self.sample.evaluate(theta)
+        normal = to_location + g * to_scale + scale * g1 * to_shape
+        bend = np.outer(g1 * to_scale + scale * g2 / 2 * to_shape, to_shape)
+        multiplier = gradient[self.tied] / normal[self.tied]
+        tangent = np.eye(len(theta))[:, self.free]
+        tangent[self.tied] = -normal[self.free] / normal[self.tied]
+        curvature = tangent.T @ (hessian - multiplier * (bend + bend.T)) @ tangent
+        return (value, gradient @ tangent, curvature), multiplier

@@ -1,0 +1,261 @@
+"""The margins of a whole network: step 1 of Shang, Yan and Zhang (2015)."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from tailscope.core._errors import InputError, check_choice, check_integer, check_number, listing
+from tailscope.core._parallel import each
+from tailscope.core._types import Bools, Floats
+from tailscope.core.blocks import split_blocks
+from tailscope.core.dependence.discovery import adjust_p_values
+from tailscope.core.margins import _likelihood as kernels
+from tailscope.core.margins._inputs import PARAMETERS
+from tailscope.core.margins._records import BLOCK_COVARIATES, Records, gather_covariates, pooled
+from tailscope.core.margins._sample import Optimum, Sample, Terms, covariance
+from tailscope.core.margins.distribution import gumbel_scale
+from tailscope.core.margins.result import IRREGULAR, IRREGULAR_SHAPE, MarginFit
+from tailscope.core.margins.sites import estimates
+from tailscope.core.network import Network
+from tailscope.core.timeaxis import season_order
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NetworkMargins:
+    """A GEV for each station's seasonal maximum, as `fit_margins` gives it."""
+
+    settings: Mapping[str, Any]
+    _records: Records
+    _facts: pd.DataFrame
+    _theta: Floats
+    """Stations x coefficients; a trend surface repeats its coefficients for every station."""
+    _covariance: Floats
+    _influence: Floats
+    """Blocks x stations x coefficients: each block's share of the estimation error."""
+
+    def __repr__(self) -> str:
+        good = self._facts["converged"]
+        return f"<NetworkMargins from {self.settings['source']}: {good.sum()} of {len(good)} fitted>"
+
+    @property
+    def ids(self) -> pd.Index:
+        return self._facts.index
+
+    @property
+    def maxima(self) -> pd.DataFrame:
+        """Blocks x stations: the maxima of the blocks that count."""
+        return pd.DataFrame(self._records.maxima, self._records.blocks.labels, self.ids, copy=True)
+
+    @property
+    def frechet(self) -> pd.DataFrame:
+        """The maxima on the unit Frechet scale; NaN also outside a fitted support."""
+        z = np.exp(self._heights(self._theta))
+        return pd.DataFrame(z, self._records.blocks.labels, self.ids)
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """A trend surface's `estimate` and `se`, a row per coefficient."""
+        if not self.settings["surface"]:
+            raise InputError("These margins are fitted site by site: see `table()`.")
+        first = int(self._facts["converged"].to_numpy().argmax())
+        columns = {"estimate": self._theta[first], "se": np.sqrt(self._covariance[first].diagonal())}
+        return pd.DataFrame(columns, _column_names(self._records.terms))
+
+    def table(
+        self,
+        period: float | None = None,
+        index: float = 0.0,
+        year: int = 2000,
+        fdr: float = 0.05,
+        fdr_method: str = "bh",
+    ) -> pd.DataFrame:
+        """A row per station: `location`, `scale` and `shape` at `index` and `year`, with `*_se`.
+
+        `slope` is the index's coefficient in the location, with `slope_z`, the two-sided `slope_p`
+        and `slope_significant` under false discovery control. Other coefficients are named like
+        `scale:index` and `location:time` (per decade). `period` adds `return_level`.
+        """
+        maps = self._rows(index, year)[:, None, :] * self._records.terms.selector.T
+        spread = maps @ self._covariance @ maps.transpose(0, 2, 1)
+        params = self._parameters(self._theta, index, year)
+        columns = estimates(params, spread, period)
+        terms = self._records.terms
+        for j, name in enumerate(_column_names(terms)):
+            if terms.pairs[j][1] in BLOCK_COVARIATES:
+                columns[name] = self._theta[:, j]
+                columns[f"{name}_se"] = np.sqrt(self._covariance[:, j, j])
+        if "slope" in columns:
+            columns["slope_z"] = columns["slope"] / columns["slope_se"]
+            columns["slope_p"] = 2 * ndtr(-np.abs(columns["slope_z"]))
+            adjusted = adjust_p_values(columns["slope_p"], fdr_method)
+            columns["slope_significant"] = adjusted <= check_number("fdr", fdr, 0, 1)
+        return pd.concat([pd.DataFrame(columns, self.ids), self._facts], axis=1)
+
+    def station(self, station: str) -> MarginFit:
+        """One station's fit, for `return_levels` and the diagnostics. Not for a trend surface."""
+        if self.settings["surface"]:
+            raise InputError("A trend surface has no fit for one station. Fit site by site.")
+        site, records = int(self._records.net.positions([station])[0]), self._records
+        sample, row = records.sample(site)[0], self._facts.iloc[site]
+        optimum = Optimum(self._theta[site], np.empty(0), row["loglik"], row["reason"])
+        model = "gev" if records.percentile is None else "point_process"
+        n = int(row["n_blocks"]) if model == "gev" else len(records.days(site)[0])
+        settings = MappingProxyType({**self.settings, "per_block": records.blocks.days.mean()})
+        return MarginFit(model, "likelihood", n, sample, optimum, self._covariance[site], settings)
+
+    def _rows(self, index: float, year: int) -> Floats:
+        """Stations x coefficients: the design in a season with this index, ending in this year."""
+        at = {
+            "index": check_number("index", index, -1e6, 1e6),
+            "time": (check_integer("year", year, 0, 9999) - 2000) / 10,
+        }
+        rows = self._records.design[0].copy()
+        for j, (_, name) in enumerate(self._records.terms.pairs):
+            if name in at:
+                rows[:, j] = at[name]
+        return rows
+
+    def _parameters(self, theta: Floats, index: float, year: int) -> Floats:
+        """... x stations x (location, scale, shape); NaN where the scale is not positive."""
+        params = (theta * self._rows(index, year)) @ self._records.terms.selector
+        return np.where(params[..., 1:2] > 0, params, np.nan)
+
+    def _heights(self, theta: Floats) -> Floats:
+        """The maxima on the Gumbel scale."""
+        params = (self._records.design * theta) @ self._records.terms.selector
+        heights = gumbel_scale(self._records.maxima, *np.moveaxis(params, -1, 0))
+        return np.where(np.isfinite(heights), heights, np.nan)
+
+    def _samples(self) -> list[Sample]:
+        """The rows of each station that was fitted, or of all of them for a trend surface."""
+        samples = [self._records.sample(site)[0] for site in np.flatnonzero(self._fitted)]
+        return [pooled(samples)] if self.settings["surface"] else samples
+
+    @property
+    def _fitted(self) -> Bools:
+        return self._facts["converged"].to_numpy(bool)
+
+    def _with(self, theta: Floats, influence: Floats) -> "NetworkMargins":
+        """With other coefficients, and the sandwich covariance of their influence."""
+        spread = np.einsum("tsi,tsj->sij", influence, influence)
+        return replace(self, _theta=theta, _covariance=spread, _influence=influence)
+
+
+def _column_names(terms: Terms) -> list[str]:
+    names = [PARAMETERS[k] + ("" if name is None else f":{name}") for k, name in terms.pairs]
+    return ["slope" if name == "location:index" else name for name in names]
+
+
+def fit_margins(
+    net: Network,
+    index: pd.Series | None = None,
+    months: Iterable[int] | None = None,
+    source: str = "maxima",
+    percentile: float = 98,
+    *,
+    thresholds: str = "station",
+    run: int = 0,
+    location: Iterable[str] | None = None,
+    scale: Iterable[str] = (),
+    shape: Iterable[str] = (),
+    surface: bool = False,
+    min_blocks: int = 10,
+) -> NetworkMargins:
+    """The GEV of each station's maximum over `months` (by default the year).
+
+    `source` is "maxima", or "point_process" for the days above a `percentile` (equation 4.1) of each
+    "station" or of each "block"; `run` > 0 declusters them. `location`, `scale` and `shape` name
+    covariates, which enter linearly: "index" (its mean over the season, as given; by default in the
+    location), "time", and with `surface` also "lon", "lat", "elevation" or another numeric column of
+    the stations. `surface` fits one set of coefficients for all stations.
+
+    Standard errors are the sandwich over blocks, except for site-by-site maxima (inverse Hessian).
+    """
+    if not isinstance(net, Network):
+        raise InputError(f"net must be a Network, not {type(net).__name__}. See `read`.")
+    daily = check_choice("source", source, ("maxima", "point_process")) == "point_process"
+    if daily:
+        net.require_daily("The point-process fit")
+    season = tuple(range(1, 13)) if months is None else season_order(months)
+    if location is None:
+        location = () if index is None else ("index",)
+    terms = Terms(tuple(_names(*pair) for pair in zip(PARAMETERS, (location, scale, shape), strict=True)))
+    names = list(dict.fromkeys(name for group in terms.covariates for name in group))
+    blocks = split_blocks(net, season)
+    covariates = gather_covariates(names, net, blocks.labels.to_numpy(), season, index)
+    if not surface and (spatial := [name for name in names if name not in BLOCK_COVARIATES]):
+        raise InputError(f"{listing(spatial)} is constant at a station. Fit a trend surface.")
+    records = Records(
+        net,
+        blocks,
+        terms,
+        covariates,
+        check_number("percentile", percentile, 50, 99.99) if daily else None,
+        check_choice("thresholds", thresholds, ("station", "block")) == "block",
+        check_integer("run", run, 0, 365),
+    )
+    settings = {"source": source, "months": season, "surface": bool(surface)}
+    settings |= dict(zip(PARAMETERS, terms.covariates, strict=True))
+    settings["min_blocks"] = check_integer("min_blocks", min_blocks, kernels.FEWEST, 100_000)
+    if daily:
+        settings |= {"percentile": percentile, "thresholds": thresholds, "run": run}
+    return _fit(records, MappingProxyType(settings))
+
+
+def _names(parameter: str, given: Iterable[str]) -> tuple[str, ...]:
+    names = list(given) if isinstance(given, list | tuple) else [given]
+    if not all(isinstance(name, str) for name in names):
+        raise InputError(f'{parameter} must name covariates, such as ("index", "time").')
+    return tuple(dict.fromkeys(map(str, names)))
+
+
+def _fit(records: Records, settings: Mapping[str, Any]) -> NetworkMargins:
+    (n, sites, size), counts = records.design.shape, records.counted.sum(axis=0)
+    theta, spread = np.full((sites, size), np.nan), np.full((sites, size, size), np.nan)
+    influence, needed = np.full((n, sites, size), np.nan), settings["min_blocks"]
+    facts: list[dict[str, Any]] = [
+        {"loglik": np.nan, "reason": f"only {count} complete blocks ({needed} are needed)"}
+        for count in counts
+    ]
+
+    def fit(members: list[int]) -> None:
+        samples = []
+        for site in members:
+            sample, about_threshold = records.sample(site)
+            samples.append(sample)
+            facts[site] |= about_threshold
+        sample = pooled(samples) if len(samples) > 1 else samples[0]
+        optimum = sample.maximise()
+        for site in members:
+            facts[site] |= {"loglik": optimum.loglik, "reason": optimum.reason}
+        if not optimum.reason:
+            inverse = covariance(optimum.hessian)
+            shares = sample.block_scores(optimum.theta, n) @ inverse
+            plain = sample.maxima and not settings["surface"]
+            theta[members], influence[:, members] = optimum.theta, shares[:, None]
+            spread[members] = inverse if plain else shares.T @ shares
+
+    enough = np.flatnonzero(counts >= needed).tolist()
+    each(fit, [enough] if settings["surface"] and enough else [[one] for one in enough], "Margins")
+    table = pd.DataFrame(facts, records.net.ids)
+    table.insert(0, "n_blocks", counts)
+    table["converged"] = table["reason"] == ""
+    table["caution"] = _cautions(records, theta, table)
+    last = ["converged", "reason", "caution"]
+    table = table[[name for name in table if name not in last] + last]
+    return NetworkMargins(settings, records, table, theta, spread, influence)
+
+
+def _cautions(records: Records, theta: Floats, table: pd.DataFrame) -> list[str]:
+    shapes = (records.design * theta) @ records.terms.selector[:, 2]
+    flags = {IRREGULAR: (shapes < IRREGULAR_SHAPE).any(axis=0)}
+    if records.percentile is None:
+        flags["blocks without rain are left out"] = records.dry.any(axis=0)
+    elif "threshold" in table and records.net.variable.precipitation:
+        flags["the threshold falls among the dry days"] = table["threshold"].to_numpy() <= 0
+    return ["; ".join(text for text, at in flags.items() if at[site]) for site in range(len(table))]
