@@ -5,6 +5,7 @@ import pyproj
 from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
+from tailscope.core._errors import InputError
 from tailscope.core._types import Floats, Ints
 
 EARTH_RADIUS_KM = 6371.0088
@@ -26,12 +27,19 @@ def great_circle_km(lon1: ArrayLike, lat1: ArrayLike, lon2: ArrayLike, lat2: Arr
     return chord_to_km(np.linalg.norm(unit_vectors(lon1, lat1) - unit_vectors(lon2, lat2), axis=-1))
 
 
-def pairs_within(lon: ArrayLike, lat: ArrayLike, radius_km: float) -> tuple[Ints, Ints, Floats]:
+def pairs_within(
+    lon: ArrayLike, lat: ArrayLike, radius_km: float, most: int = 20_000_000
+) -> tuple[Ints, Ints, Floats]:
     """(i, j, km) of all pairs i < j at most `radius_km` apart, sorted by i, then j."""
     points = unit_vectors(lon, lat)
-    chord = 2 * np.sin(min(radius_km / EARTH_RADIUS_KM, np.pi) / 2)
-    pairs = cKDTree(points).query_pairs(chord * (1 + 1e-12), output_type="ndarray")
-    i, j = pairs[np.lexsort((pairs[:, 1], pairs[:, 0]))].astype(np.int64).T.copy()
+    tree = cKDTree(points)
+    chord = 2 * np.sin(min(radius_km / EARTH_RADIUS_KM, np.pi) / 2) * (1 + 1e-12)
+    if len(points) ** 2 > 2 * most and tree.count_neighbors(tree, chord) > 2 * most:
+        raise InputError(
+            f"More than {most:,} pairs lie within {radius_km:g} km. Choose a smaller radius."
+        )
+    pairs = tree.query_pairs(chord, output_type="ndarray").astype(np.int64)
+    i, j = np.divmod(np.sort(pairs[:, 0] * len(points) + pairs[:, 1]), len(points))
     return i, j, chord_to_km(np.linalg.norm(points[i] - points[j], axis=-1))
 
 

@@ -1,3 +1,19 @@
-"""dependence."""
+"""Model-free measures of how extremes hang together."""
 
-__all__: list[str] = []
+from tailscope.core.dependence.discovery import adjust_p_values
+from tailscope.core.dependence.madogram import extremal_coefficients, extremal_curve
+from tailscope.core.dependence.measures import taildep, tqcc
+from tailscope.core.dependence.pair import pair_detail
+from tailscope.core.dependence.spatial import TailDependence, rejection_rates, tail_dependence
+
+__all__ = [
+    "TailDependence",
+    "adjust_p_values",
+    "extremal_coefficients",
+    "extremal_curve",
+    "pair_detail",
+    "rejection_rates",
+    "tail_dependence",
+    "taildep",
+    "tqcc",
+]
