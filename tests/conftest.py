@@ -41,3 +41,10 @@ def california(shared):
 @pytest.fixture(scope="session")
 def nino34(shared):
     return core.read_index(shared / "data/enso/detrend.nino34.ascii.txt")
+
+
+@pytest.fixture(scope="session")
+def small_example():
+    """The simulated stations of the south-eastern plains, and their index."""
+    net, index = core.example()
+    return net.select(box=(-97, -88, 32, 38)), index

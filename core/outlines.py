@@ -1,0 +1,64 @@
+"""Natural Earth's coasts, lakes and borders, shipped with the package so that maps need no network.
+
+`assets/outlines.json` holds shared arcs as in TopoJSON: quantised, delta-coded, and referred to by
+number, with ~k for arc k reversed.
+"""
+
+import json
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+import shapely
+
+from tailscope.core._types import Bools, Floats
+
+
+@cache
+def _topology() -> tuple[dict[str, Any], list[Floats]]:
+    data = json.loads(files("tailscope.assets").joinpath("outlines.json").read_text("utf-8"))
+    scale, shift = np.array(data["transform"]["scale"]), np.array(data["transform"]["translate"])
+    return data["layers"], [np.cumsum(arc, axis=0) * scale + shift for arc in data["arcs"]]
+
+
+def _ring(numbers: list[int]) -> Floats:
+    arcs = _topology()[1]
+    return np.concatenate([arcs[k] if k >= 0 else arcs[~k][::-1] for k in numbers])
+
+
+@cache
+def rings(layer: str, country: str | None = None) -> list[Floats]:
+    """Closed lon/lat rings of "land", "lakes", "countries" or "subunits"; holes are left out."""
+    features = [one for one in _topology()[0][layer] if country in (None, one.get("id"))]
+    return [_ring(polygon[0]) for feature in features for polygon in feature["polygons"] if polygon]
+
+
+def lines(*layers: str) -> list[Floats]:
+    """The layers' edges, each once."""
+    features, arcs = _topology()
+    numbers = {
+        k if k >= 0 else ~k
+        for layer in layers
+        for feature in features[layer]
+        for polygon in feature["polygons"]
+        for ring in polygon
+        for k in ring
+    }
+    return [arcs[k] for k in sorted(numbers)]
+
+
+def inside(lon: Floats, lat: Floats, shapes: list[Floats]) -> Bools:
+    """Whether each point lies in any of the rings."""
+    found = np.zeros(lon.shape, bool)
+    for ring in shapes:
+        # A ring that crosses 180 degrees is made continuous, and tried a turn to either side.
+        unwrapped = np.column_stack([np.unwrap(ring[:, 0], period=360), ring[:, 1]])
+        (west, south), (east, north) = unwrapped.min(axis=0), unwrapped.max(axis=0)
+        for turn in {0, 360 * (east > 180), -360 * (west < -180)}:
+            near = (lat >= south) & (lat <= north) & (lon >= west - turn) & (lon <= east - turn)
+            if near.any() and len(ring) > 3:
+                polygon = shapely.Polygon(unwrapped)
+                shapely.prepare(polygon)
+                found[near] |= shapely.contains_xy(polygon, lon[near] + turn, lat[near])
+    return found
