@@ -1,1 +1,69 @@
-"""The dashboard."""
+"""The dashboard's views, for scripts and notebooks. These two functions are its public interface.
+
+Importing this package is quick: the plotting stack loads on first use.
+"""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from tailscope.core import Network
+    from tailscope.dashboard._session import Session
+    from tailscope.dashboard._view import Result
+
+__all__ = ["app", "explore"]
+
+
+def explore(
+    network: "Network",
+    index: "pd.Series | None" = None,
+    view: str = "dependence",
+    settings: Mapping[str, Any] | None = None,
+    *,
+    run: bool = True,
+) -> "Result":
+    """Compute one view as the page would, with `settings` named as in the page's link.
+
+    The result has `.sentence`, `.figures` and `.to_frames()`, and displays itself in a notebook.
+    With `run=False`, work that waits for the Run button is left out.
+    """
+    from tailscope.dashboard._jobs import Inline
+    from tailscope.dashboard._view import Pending, placeholder
+
+    session = _open(network, index, view, settings)
+    context = session.context(Inline(run))
+    try:
+        return session.view.compute(context)
+    except Pending:
+        return placeholder(context, session.view.prompt)
+
+
+def app(
+    network: "Network",
+    index: "pd.Series | None" = None,
+    view: str = "dependence",
+    settings: Mapping[str, Any] | None = None,
+) -> Any:
+    """The live dashboard as a Panel object; in a notebook, call `panel.extension()` first."""
+    from tailscope.dashboard._page.page import Page
+
+    session = _open(network, index, view, settings)
+    page = Page(session, own_window=False)
+    session.start()
+    return page
+
+
+def _open(
+    network: "Network", index: "pd.Series | None", view: str, settings: Mapping[str, Any] | None
+) -> "Session":
+    from tailscope.core import InputError, Network
+    from tailscope.dashboard._dataset import Dataset, Service, named
+    from tailscope.dashboard._session import Session
+
+    if not isinstance(network, Network):
+        raise InputError(f"network must be a Network, not a {type(network).__name__}.")
+    session = Session(Service(Dataset(network, named(index))))
+    session.set({**(settings or {}), "view": view})
+    return session

@@ -1,1 +1,25 @@
-"""One module per view."""
+"""The list of views. Each module named here has `VIEWS`; within a tab they appear in this order."""
+
+from importlib import import_module
+
+from tailscope.dashboard._view import View
+
+TABS = {
+    "Dependence": "Who floods together?",
+    "Distance": "How far does it reach?",
+    "Margins": "How large do extremes get?",
+    "ENSO": "Does their extent change?",
+    "Risk": "How likely at two places at once?",
+    "Checks": "Can I trust the model?",
+    "Data": "What was loaded, and what was dropped?",
+}
+
+_MODULES = (
+    "dependence",
+    "near_far",
+)
+
+VIEWS: dict[str, View] = {
+    view.id: view for module in _MODULES for view in import_module(f"{__name__}.{module}").VIEWS
+}
+GROUPS = tuple(dict.fromkeys(group for view in VIEWS.values() for group in view.options))

@@ -1,0 +1,30 @@
+// A block of HTML that reports clicks on [data-action] and copies [data-copy] to the clipboard.
+// Unlike an HTML pane, changing it does not make Bokeh lay out and repaint every plot.
+export function render({ model }) {
+  const root = document.createElement("div");
+  root.className = "html";
+  const draw = () => {
+    const focused = root.getRootNode().activeElement?.dataset?.action;
+    root.innerHTML = model.html;
+    if (focused) root.querySelector(`[data-action="${CSS.escape(focused)}"]`)?.focus();
+  };
+  const act = (event) => {
+    const copy = event.target.closest("[data-copy]");
+    if (copy) {
+      const text = copy.dataset.copy || window.location.href;
+      const ask = () => window.prompt("Copy this:", text);
+      if (navigator.clipboard) {
+        navigator.clipboard.writeText(text).then(() => (copy.textContent = "Copied"), ask);
+      } else ask();
+    }
+    const target = event.target.closest("[data-action]");
+    if (target) model.send_msg(target.dataset.action);
+  };
+  root.addEventListener("click", act);
+  root.addEventListener("keydown", (event) => {
+    if (event.key === "Enter" && event.target.tagName === "TR") act(event);
+  });
+  model.on("html", draw);
+  draw();
+  return root;
+}

@@ -1,0 +1,294 @@
+"""One visitor's page: it turns clicks into settings, and outcomes into what is drawn."""
+
+import threading
+import time
+from collections.abc import Callable, Set
+from dataclasses import replace
+from html import escape
+from typing import Any
+
+import panel as pn
+
+from tailscope.core import InputError
+from tailscope.dashboard import _link, _scenes
+from tailscope.dashboard._jobs import Inline
+from tailscope.dashboard._page import bars
+from tailscope.dashboard._page.deck import Deck
+from tailscope.dashboard._page.html import Html, Window, button
+from tailscope.dashboard._page.player import Player
+from tailscope.dashboard._page.share import Share
+from tailscope.dashboard._page.sidebar import Sidebar
+from tailscope.dashboard._page.stage import FILL, Stage
+from tailscope.dashboard._page.widgets import Widgets
+from tailscope.dashboard._plots.markup import CARD_STYLE, paragraph
+from tailscope.dashboard._plots.theme import Theme
+from tailscope.dashboard._session import Outcome, Session
+from tailscope.dashboard._view import View
+from tailscope.dashboard._views import VIEWS
+
+_TICK_SECONDS = 0.3
+_SHRINK = {"min-height": "0", "min-width": "0"}
+
+
+class Page(pn.viewable.Viewer):
+    """With `own_window` the page fills the window and keeps its address up to date."""
+
+    def __init__(self, session: Session, message: str = "", own_window: bool = True) -> None:
+        super().__init__()  # type: ignore[no-untyped-call]
+        self.session, self._message, self._own_window = session, message, own_window
+        self._presenting, self._ticking, self._changed_at = False, False, 0.0
+        self._shown = 0
+        self._drawer: str | None = None
+        self._share: Share | None = None
+        self._stages: dict[str, Stage] = {}
+        self._drawn: dict[str, Outcome] = {}
+        self._built: dict[object, Any] = {}
+        self._last_view: dict[str, str] = {}
+
+        self._widgets = Widgets(session, self.complain)
+        self._player = Player(session, self._later)
+        self._deck = Deck(session, self._widgets, self.drawn, self.complain)
+        self._sidebar = Sidebar(session, self._widgets, self.act, self._control)
+        self._window = Window(self.act, width=0, height=0)
+        self._header, self._strip, self._text, self._notes = (Html(self.act) for _ in range(4))
+        self._toolbar = pn.Row(
+            margin=0, sizing_mode="stretch_width", styles={"flex-wrap": "wrap", "gap": "0 16px"}
+        )
+        self._holder = pn.Row(styles={**_SHRINK, "gap": "10px"}, **FILL)
+        parts = (self._strip, self._toolbar, self._text, self._holder, self._notes)
+        main = pn.Column(*parts, styles={**_SHRINK, "padding": "8px 14px", "gap": "5px"}, **FILL)
+        self._side = pn.Column(
+            visible=False,
+            width=310,
+            sizing_mode="stretch_height",
+            margin=0,
+            styles={**CARD_STYLE, "border-radius": "0", "padding": "0 14px", "overflow": "auto"},
+        )
+        body = pn.Row(self._sidebar.panel, main, self._side, styles=_SHRINK, **FILL)
+        self._root = pn.Column(self._header, body, self._window, **FILL)
+
+        session.on_outcome = self._show
+        session.state.watch(self._changed)
+        self._changed({"view", "dark"})
+
+    def __panel__(self) -> Any:
+        return self._root
+
+    def drawn(self) -> Outcome | None:
+        """What the visible view shows."""
+        return self._drawn.get(self.session.view.id)
+
+    def complain(self, message: str) -> None:
+        self._message = message
+        self._show_text()
+
+    def act(self, action: str) -> None:
+        """Do what a button or a key asks for."""
+        session, (verb, _, name) = self.session, action.partition(":")
+        first = next((view.id for view in VIEWS.values() if view.tab == name), session.view.id)
+        verbs: dict[str, Callable[[], object]] = {
+            "tab": lambda: session.set({"view": self._last_view.get(name, first)}),
+            "view": lambda: session.set({"view": name}),
+            "theme": lambda: session.set({"dark": not session.state["dark"]}),
+            "pick": lambda: session.pick([name], add=True),
+            "clear": lambda: session.pick([]),
+            "run": lambda: session.refresh(run=True),
+            "cancel": session.cancel,
+            "act": lambda: self._view_action(name),
+            "dismiss": lambda: self.complain(""),
+            "drawer": lambda: self._open(None if name == self._drawer else name),
+            "present": self._present,
+            "tour": self._tour,
+            "next": lambda: self._deck.step(1),
+            "previous": lambda: self._deck.step(-1),
+        }
+        try:
+            verbs.get(verb, lambda: None)()
+        except InputError as error:
+            self.complain(str(error))
+        self._tick()
+
+    @property
+    def _theme(self) -> Theme:
+        return Theme(self.session.state["dark"], self._presenting)
+
+    def _later(self, seconds: float, function: Callable[[], None]) -> None:
+        timer = threading.Timer(seconds, self.session.deliver, (function,))
+        timer.daemon = True
+        timer.start()
+
+    def _control(self, key: str, **params: Any) -> Any:
+        widget = self._widgets.make(key, **params)
+        if key != "lag" and not any(key in view.play for view in VIEWS.values()):
+            return widget
+        fit = {name: value for name, value in params.items() if name != "width"}
+        return pn.Row(widget, self._player.button(key), margin=0, **fit)
+
+    def _changed(self, keys: Set[str]) -> None:
+        self._changed_at = time.monotonic()
+        if "data" in keys:
+            self._stages.clear()
+            self._drawn.clear()
+        if keys & {"view", "data"}:
+            self._player.stop()
+            self._last_view[self.session.view.tab] = self.session.view.id
+            self._mount()
+        elif "stations" in keys:
+            self._stages[self.session.view.id].mark(self.session.state["stations"])
+        if "dark" in keys:
+            self._restyle()
+        if keys & {"dark", "lock"}:
+            self._show_link()
+        self._tick()
+
+    def _mount(self) -> None:
+        """Put the visible view's controls and stage on the page."""
+        view = self.session.view
+        if view.id not in self._stages:
+            self._stages[view.id] = Stage(self.session.pick)
+        keys = (*view.sliders, *view.controls) if self._presenting else view.controls
+        for key in keys:
+            if key not in self._built:
+                self._built[key] = self._control(
+                    key, width=_width(self.session, key), align="center"
+                )
+        self._toolbar.objects = [self._built[key] for key in keys]
+        beside = [] if view.panel is None else [self._view_panel(view)]
+        self._holder.objects = [*beside, self._stages[view.id].panel]
+        self._header.html = bars.header(view, self._theme.dark, self._drawer)
+        self._show_text()
+
+    def _view_panel(self, view: View) -> Any:
+        if view.panel is not None and view.panel not in self._built:
+            styles = {
+                **CARD_STYLE,
+                "padding": "4px 14px",
+                "overflow": "hidden auto",
+                "flex": "none",
+            }
+            self._built[view.panel] = pn.Column(
+                view.panel(self.session, self._widgets),
+                width=330,
+                sizing_mode="stretch_height",
+                margin=0,
+                styles=styles,
+            )
+        return self._built[view.panel]
+
+    def _restyle(self) -> None:
+        height = "100vh" if self._own_window else "820px"
+        look = {
+            "min-height": height,
+            "max-height": height,
+            "background": "var(--page)",
+            "color": "var(--ink)",
+        }
+        self._root.styles = {**self._theme.variables(), **look}
+        self._header.html = bars.header(self.session.view, self._theme.dark, self._drawer)
+        if (outcome := self.drawn()) is not None:
+            self._paint(outcome)
+
+    def _show(self, outcome: Outcome) -> None:
+        before, self._shown = self.drawn(), self._shown + 1
+        if not outcome.pending or before is None or before.pending or before.refused:
+            self._paint(outcome)
+        self._show_text()
+        self._show_link()
+        self._tick()
+        if self._share is not None and self._drawer == "share":
+            self._share.refresh()
+        self._player.drawn()
+
+    def _paint(self, outcome: Outcome) -> None:
+        state, stage = self.session.state, self._stages[outcome.view.id]
+        lock = state["lock"] or self._player.key is not None
+        simulated = outcome.context.whole.simulated
+        stage.show(outcome.result, state["stations"], self._theme, simulated, lock)
+        self._drawn[outcome.view.id] = replace(outcome, result=stage.result or outcome.result)
+
+    def _show_link(self) -> None:
+        if self._own_window:
+            outcome = self.session.outcome
+            self._window.query = _link.to_query(self.session, outcome is not None and outcome.ran)
+
+    def _show_text(self) -> None:
+        outcome, parts = self.drawn(), []
+        if self._presenting:
+            parts.append(paragraph("caption", self._deck.caption))
+        if self._message:
+            dismiss = button("dismiss", "Dismiss", "Hides this message.", "")
+            parts.append(f'<p class="warning" role="alert">{dismiss}{escape(self._message)}</p>')
+        said = paragraph("sentence", outcome.result.sentence if outcome else "Computing…")
+        said += paragraph("warning", outcome.result.warning if outcome else "")
+        parts.append(f'<div class="said" aria-live="polite">{said}</div>')
+        self._text.html = "".join(parts)
+        notes = " ".join(outcome.result.notes) if outcome else ""
+        self._notes.html = paragraph("notes", notes)
+
+    def _tick(self, again: bool = False) -> None:
+        """Show the progress, and look again soon for as long as there is work."""
+        session, view, drawn = self.session, self.session.view, self.drawn()
+        jobs, latest = session.jobs, session.outcome
+        recent = time.monotonic() - self._changed_at < bars.PATIENCE_SECONDS
+        stale = drawn is not None and session.outdated(drawn) and not (jobs and recent)
+        if latest is None or session.outdated(latest):
+            can_run = session.live and not session.working  # the drawing itself was cancelled
+        else:
+            can_run = latest.can_run
+        left = bars.siblings(view)
+        if self._presenting:
+            left = bars.stepper(self._deck.position, len(self._deck.playing))
+        right = bars.status(view, jobs, stale, can_run)
+        busy = bool(session.working or latest is None or (session.outdated(latest) and not can_run))
+        self._strip.html = (
+            f'<div class="strip" data-busy="{busy:d}" data-drawn="{self._shown}">'
+            f'{left}<span class="space"></span>{right}</div>'
+        )
+        if again:
+            self._ticking = False
+        if (busy or recent) and session.live and not self._ticking:
+            self._ticking = True
+            self._later(_TICK_SECONDS, lambda: self._tick(again=True))
+
+    def _view_action(self, number: str) -> None:
+        actions = self.session.view.actions
+        if number.isdecimal() and int(number) < len(actions):
+            self.session.set(actions[int(number)].settings(self.session.context(Inline(False))))
+
+    def _open(self, drawer: str | None) -> None:
+        self._drawer = drawer if drawer in ("share", "scenes") else None
+        if self._drawer == "share":
+            self._share = self._share or Share(self._widgets, self.drawn)
+            self._share.refresh()
+            self._side.objects = [self._share.panel]
+        elif self._drawer == "scenes":
+            self._side.objects = [self._deck.panel]
+        self._side.visible = self._drawer is not None
+        self._header.html = bars.header(self.session.view, self._theme.dark, self._drawer)
+
+    def _tour(self) -> None:
+        self._deck.tour = _scenes.tour(self.session)
+        self._present()
+
+    def _present(self) -> None:
+        self._presenting = self._window.presenting = not self._presenting
+        self._header.visible = self._sidebar.panel.visible = not self._presenting
+        self._open(None)
+        self._deck.position = None
+        if self._presenting:
+            self._deck.go(0)
+        else:
+            self._deck.tour = None
+        self._mount()
+        self._restyle()
+
+
+def _width(session: Session, key: str) -> int | None:
+    """Room for a control's label and its longest choice; a switch takes what it needs."""
+    parameter = session.state.parameter(key)
+    if isinstance(parameter.default, bool):
+        return None
+    if hasattr(parameter, "get_range"):
+        longest = max(len(text) for text in (parameter.label, *parameter.get_range()))
+        return int(min(70 + 6.6 * longest, 270))
+    return 190

@@ -1,0 +1,69 @@
+"""Steps a setting through its values, each step waiting for the last to be drawn."""
+
+from collections.abc import Callable
+from typing import Any
+
+import param
+
+from tailscope.dashboard._page.html import Html, button
+from tailscope.dashboard._session import Session
+
+_PAUSE_SECONDS = 0.55
+
+
+class Player:
+    """While `key` is set, the page locks its scales."""
+
+    def __init__(
+        self, session: Session, later: Callable[[float, Callable[[], None]], None]
+    ) -> None:
+        self._session, self._later = session, later
+        self._buttons: list[tuple[str, Html]] = []
+        self._turn = 0
+        self.key: str | None = None
+
+    def button(self, key: str) -> Html:
+        self._buttons.append(
+            (key, Html(self.toggle, sizing_mode="fixed", width=34, height=28, align="center"))
+        )
+        self._label()
+        return self._buttons[-1][1]
+
+    def toggle(self, key: str) -> None:
+        known = any(key == one for one, _ in self._buttons)
+        self.key = key if known and key != self.key else None
+        self._label()
+        self._turn += 1
+        self._step(self._turn)
+
+    def stop(self) -> None:
+        self.key = None
+        self._label()
+
+    def drawn(self) -> None:
+        if self.key is not None:
+            turn = self._turn = self._turn + 1
+            self._later(_PAUSE_SECONDS, lambda: self._step(turn))
+
+    def _step(self, turn: int) -> None:
+        if self.key is not None and turn == self._turn:
+            state = self._session.state
+            self._session.set({self.key: _following(state.parameter(self.key), state[self.key])})
+
+    def _label(self) -> None:
+        for key, html in self._buttons:
+            label, hint = (
+                ("■", "Stops.")
+                if key == self.key
+                else ("▶", "Plays through the values on locked scales.")
+            )
+            html.html = button(key, label, hint, "play")
+
+
+def _following(parameter: Any, value: Any) -> Any:
+    if isinstance(parameter, param.Selector):
+        choices = list(parameter.objects)
+        return choices[(choices.index(value) + 1) % len(choices)]
+    low, high = parameter.bounds
+    following = round(value + (parameter.step or 1), 10)
+    return following if following <= high else low

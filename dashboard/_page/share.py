@@ -1,0 +1,88 @@
+"""The drawer that exports figures and numbers, and copies the link and the script."""
+
+import io
+from collections.abc import Callable
+from html import escape
+
+import panel as pn
+import panel_material_ui as mui
+
+from tailscope.dashboard import _export
+from tailscope.dashboard._page.html import Html
+from tailscope.dashboard._page.widgets import Widgets
+from tailscope.dashboard._plots.chart import Chart, Notice
+from tailscope.dashboard._session import Outcome
+
+_FIELD = {"size": "small", "sizing_mode": "stretch_width", "margin": (8, 0)}
+
+
+class Share:
+    """`drawn` gives what is on the stage, so that an export is never of other settings."""
+
+    def __init__(self, widgets: Widgets, drawn: Callable[[], Outcome | None]) -> None:
+        self._drawn, make = drawn, widgets.themed
+        self._figure = make(
+            mui.Select, label="Figure", description="The figure to export.", **_FIELD
+        )
+        self._format = make(
+            mui.Select,
+            label="Format",
+            description="PNG, SVG and PDF give the figure; CSV and NetCDF give its numbers.",
+            options=_export.FORMATS,
+            **_FIELD,
+        )
+        self._download = make(
+            mui.FileDownload,
+            label="Download",
+            description="Saves the file, with the settings, seed, data fingerprint and version.",
+            callback=self._file,
+            filename="tailscope.png",
+            **_FIELD,
+        )
+        for widget in (self._figure, self._format):
+            widget.param.watch(lambda _: self._name_file(), "value")
+        self._code = Html()
+        self.panel = pn.Column(
+            Html(html="<h2>Export</h2>"),
+            self._figure,
+            self._format,
+            self._download,
+            self._code,
+            margin=0,
+            sizing_mode="stretch_width",
+        )
+
+    def refresh(self) -> None:
+        outcome = self._drawn()
+        if outcome is None:
+            return
+        figures = outcome.result.figures
+        options = {one.title: name for name, one in figures.items() if not isinstance(one, Notice)}
+        names = list(options.values())
+        value = self._figure.value if self._figure.value in names else next(iter(names), None)
+        self._figure.param.update(options=options, value=value)
+        self._download.disabled = not names
+        self._name_file()
+        code = escape(_export.script(outcome.view, outcome.context, outcome.ran))
+        self._code.html = (
+            '<h2>Repeat it</h2><div class="strip wrap">'
+            '<button class="pill" data-copy="" title="The link holds the whole view.">'
+            "Copy link</button>"
+            f'<button class="pill" data-copy="{code}" title="A script that gives these numbers.">'
+            f"Copy as Python</button></div><pre>{code}</pre>"
+        )
+
+    def _name_file(self) -> None:
+        if (outcome := self._drawn()) is not None:
+            stem = f"tailscope-{outcome.view.id}-{self._figure.value}"
+            self._download.filename = f"{stem}.{self._format.value}"
+
+    def _file(self) -> io.BytesIO:
+        outcome = self._drawn()
+        assert outcome is not None
+        figure = outcome.result.figures[self._figure.value]
+        assert not isinstance(figure, Notice)
+        if isinstance(figure, Chart):
+            figure = figure.with_selection(outcome.context.settings["stations"])
+        record = _export.provenance(outcome.view, outcome.context, outcome.result)
+        return io.BytesIO(_export.export(figure, self._format.value, record))

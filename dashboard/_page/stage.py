@@ -1,0 +1,99 @@
+"""The grid of figures of one view."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import panel as pn
+
+from tailscope.dashboard._page.html import Html
+from tailscope.dashboard._plots import markup
+from tailscope.dashboard._plots.chart import Chart, Figure, Table
+from tailscope.dashboard._plots.live import LiveChart, Pick, structure
+from tailscope.dashboard._plots.theme import Theme
+from tailscope.dashboard._view import Result
+
+FILL = {"sizing_mode": "stretch_both", "margin": 0}
+
+
+class _Card:
+    def __init__(self, name: str, pick: Pick) -> None:
+        self.name, self.pick = name, pick
+        self.figure: Figure | None = None
+        self.live: LiveChart | None = None
+        self.theme: Theme | None = None
+        self.text = Html(self._row_clicked)
+        self.panel = pn.Column(self.text, styles={**markup.CARD_STYLE, "grid-area": name}, **FILL)
+
+    def show(self, figure: Figure, theme: Theme, simulated: bool) -> None:
+        self.figure = figure
+        self.text.html = markup.card(figure, theme, simulated, clickable=True)
+        if not isinstance(figure, Chart):
+            if self.live is not None or self.theme is None:
+                self.live, self.panel.objects = None, [self.text]
+                self.text.param.update(sizing_mode="stretch_both", styles={"min-height": "0"})
+        elif self.live is not None and (self.live.structure, self.theme) == (
+            structure(figure),
+            theme,
+        ):
+            self.live.update(figure)
+        else:
+            before, self.live = self.live, LiveChart(figure, theme, self.name, self.pick)
+            if before is not None:
+                self.live.take_zoom(before)
+            self.text.param.update(sizing_mode="stretch_width", styles={})
+            plot = pn.pane.Bokeh(self.live.figure, styles={"min-height": "0"}, **FILL)
+            self.panel.objects = [self.text, plot]
+        self.theme = theme
+
+    def _row_clicked(self, action: str) -> None:
+        picks = self.figure.picks if isinstance(self.figure, Table) else None
+        if picks is not None and action.isdecimal() and int(action) < len(picks):
+            self.pick(list(picks[int(action)]), False)
+
+
+class Stage:
+    """Cards last from one result to the next, which keeps their zoom."""
+
+    def __init__(self, pick: Pick) -> None:
+        self._pick = pick
+        self._cards: dict[str, _Card] = {}
+        self.result: Result | None = None
+        """As drawn, with any locked scales."""
+        self.panel = pn.Column(**FILL)
+
+    def show(
+        self, result: Result, selected: Sequence[str], theme: Theme, simulated: bool, lock: bool
+    ) -> None:
+        if lock and self.result is not None:
+            old = self.result.figures
+            held = {name: _locked(new, old.get(name)) for name, new in result.figures.items()}
+            result = replace(result, figures=held)
+        self.result = result
+        for name, figure in result.figures.items():
+            if name not in self._cards:
+                self._cards[name] = _Card(name, self._pick)
+            shown = figure.with_selection(selected) if isinstance(figure, Chart) else figure
+            self._cards[name].show(shown, theme, simulated)
+        cards = [self._cards[name].panel for name in result.figures]
+        styles = {**markup.grid_style(result.layout), "min-height": "0"}
+        if cards != list(self.panel.objects) or styles != self.panel.styles:
+            self.panel.param.update(objects=cards, styles=styles)
+
+    def mark(self, selected: Sequence[str]) -> None:
+        """Ring a new selection at once, before its result arrives."""
+        for name, figure in self.result.figures.items() if self.result else ():
+            live = self._cards[name].live
+            if live is not None and isinstance(figure, Chart):
+                live.update(figure.with_selection(selected))
+
+
+def _locked(new: Figure, old: Figure | None) -> Figure:
+    """`new` on the scales of `old`, where they show the same quantities."""
+    if not isinstance(new, Chart) or not isinstance(old, Chart):
+        return new
+    if new.scale is not None and old.scale is not None and new.scale.label == old.scale.label:
+        new = replace(new, scale=old.scale)
+    if new.basemap is None and (new.x.label, new.y.label) == (old.x.label, old.y.label):
+        x, y = old.limits()
+        new = replace(new, x=replace(new.x, limits=x), y=replace(new.y, limits=y))
+    return new

@@ -1,0 +1,104 @@
+"""Widgets made from the settings' parameters, and kept in step with them."""
+
+from collections.abc import Callable, Mapping, Set
+from typing import Any, cast
+
+import panel_material_ui as mui
+import param
+
+from tailscope.core import InputError
+from tailscope.dashboard._plots.theme import Theme
+from tailscope.dashboard._session import Session
+
+_FIELD = {"size": "small", "margin": (7, 0)}
+
+
+def theme_params(dark: bool) -> dict[str, Any]:
+    primary = {"main": Theme(dark).color("accent")}
+    config = {"palette": {"primary": primary}, "typography": {"fontSize": 12}}
+    return {"dark_theme": dark, "theme_config": config}
+
+
+class Widgets:
+    """One visitor's widgets. `complain` shows what is wrong with a value that was entered."""
+
+    def __init__(self, session: Session, complain: Callable[[str], None]) -> None:
+        self._session, self._complain = session, complain
+        self._bound: list[tuple[str, Any]] = []
+        self._all: list[Any] = []
+        self._syncing = False
+        session.state.watch(self._sync)
+
+    def themed(self, kind: Any, **params: Any) -> Any:
+        """A Material widget that follows the theme."""
+        widget = kind(**theme_params(self._session.state["dark"]), **params)
+        self._all.append(widget)
+        return widget
+
+    def make(self, key: str, choices: Mapping[str, Any] | None = None, **params: Any) -> Any:
+        """The widget for a setting. `released=True` makes a slider wait until it is let go."""
+        state = self._session.state
+        parameter, event = (
+            state.parameter(key),
+            "value_throttled" if params.pop("released", 0) else "value",
+        )
+        kind, own = _kind(parameter, choices)
+        about = {"label": parameter.label, "description": parameter.doc, "value": state[key]}
+        widget = self.themed(kind, **{**about, **own, **params})
+        widget.param.watch(lambda change: self._entered(key, change.new), event)
+        self._bound.append((key, widget))
+        return widget
+
+    def quietly(self, widget: Any, **params: Any) -> None:
+        """Change a widget without that counting as the visitor's entry."""
+        before, self._syncing = self._syncing, True
+        try:
+            widget.param.update(**params)
+        finally:
+            self._syncing = before
+
+    def _entered(self, key: str, value: Any) -> None:
+        if self._syncing:
+            return
+        try:
+            self._session.set({key: value})
+        except InputError as error:
+            self._complain(str(error))
+            self._sync({key})
+
+    def _sync(self, keys: Set[str]) -> None:
+        state = self._session.state
+        for key, widget in self._bound:
+            if key in keys and widget.value != state[key]:
+                self.quietly(widget, value=state[key])
+        if "dark" in keys:
+            for widget in self._all:
+                widget.param.update(**theme_params(state["dark"]))
+
+
+def _kind(parameter: Any, choices: Mapping[str, Any] | None) -> tuple[Any, dict[str, Any]]:
+    if isinstance(parameter, param.ListSelector):
+        return mui.MultiChoice, {"options": parameter.get_range(), "margin": (7, 0)}
+    if choices is not None or isinstance(parameter, param.Selector):
+        return mui.Select, {"options": dict(choices or parameter.get_range()), **_FIELD}
+    if isinstance(parameter, param.Boolean):
+        return mui.Switch, {"size": "small", "margin": (6, 0, 6, 6)}
+    if isinstance(parameter, param.Number | param.Range):
+        low, high = cast(tuple[float, float], parameter.bounds)
+        span: dict[str, Any] = {
+            "start": low,
+            "end": high,
+            "step": parameter.step or 1,
+            "size": "small",
+        }
+        if isinstance(parameter, param.Range):
+            kind = mui.IntRangeSlider if parameter.step == 1 else mui.RangeSlider
+        elif (high - low) / span["step"] > 2000:
+            return mui.IntInput if isinstance(
+                parameter, param.Integer
+            ) else mui.FloatInput, span | _FIELD
+        else:
+            kind = mui.IntSlider if isinstance(parameter, param.Integer) else mui.FloatSlider
+        span["format"] = "0[.][000]"
+        return kind, {**span, "margin": (2, 6)}
+    return mui.TextInput, dict(_FIELD)

@@ -1,0 +1,314 @@
+"""Figures as plain data. The page, the report, the exports and notebooks all draw these."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from tailscope.core._types import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure as PaperFigure
+
+    from tailscope.dashboard._plots.basemap import Basemap
+
+
+@dataclass(frozen=True)
+class Axis:
+    """`label` names the quantity and its unit. Limits left out follow the data."""
+
+    label: str
+    limits: tuple[float, float] | None = None
+    log: bool = False
+    ticks: Mapping[float, str] | None = None
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A colour bar. Use "diverging" only about a meaningful zero, with limits equal about it."""
+
+    label: str
+    low: float
+    high: float
+    palette: Literal["sequential", "reversed", "diverging"] = "sequential"
+
+    @classmethod
+    def of(
+        cls, label: str, values: ArrayLike, diverging: bool = False, tail: float = 0.01
+    ) -> "Scale":
+        """Limits that leave out the share `tail` at each end; those keep the end colours."""
+        x = np.asarray(values, float)
+        x = x[np.isfinite(x)]
+        low, high = np.quantile(x, [tail, 1 - tail]).tolist() if len(x) else (0.0, 1.0)
+        if diverging:
+            reach = max(abs(low), abs(high)) or 1.0
+            return cls(label, -reach, reach, "diverging")
+        return cls(label, low, high if high > low else low + max(abs(low) / 100, 1e-6))
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """`color` is a role of `theme.py`. `name` labels the layer's rows in exported numbers."""
+
+    name: str
+    _: KW_ONLY
+    color: str = "accent"
+    alpha: float = 1.0
+    legend: str = ""
+    export: bool = True
+    """False for guides and decoration, which hold no result."""
+
+    def numbers(self) -> dict[str, Any]:
+        """Equally long columns."""
+        raise NotImplementedError
+
+    def extent(self) -> tuple[ArrayLike, ArrayLike]:
+        """The x and y values that the axes must hold."""
+        numbers = self.numbers()
+        return numbers["x"], numbers["y"]
+
+
+@dataclass(frozen=True, eq=False)
+class Marks(Layer):
+    """Marks with `value` take the chart's colour scale; marks with `ids` select those stations."""
+
+    _: KW_ONLY
+    value: ArrayLike | None = None
+    ids: Sequence[str] | None = None
+    hover: Mapping[str, ArrayLike] = field(default_factory=dict)
+
+    def details(self) -> dict[str, Any]:
+        known = {"id": self.ids, "value": self.value, **self.hover}
+        return {name: np.asarray(column) for name, column in known.items() if column is not None}
+
+
+@dataclass(frozen=True, eq=False)
+class Points(Marks):
+    x: ArrayLike
+    y: ArrayLike
+    size: float = 6
+    marker: Literal["circle", "ring", "x", "tick", "diamond"] = "circle"
+
+    def numbers(self) -> dict[str, Any]:
+        return {"x": np.asarray(self.x, float), "y": np.asarray(self.y, float), **self.details()}
+
+
+@dataclass(frozen=True, eq=False)
+class Boxes(Marks):
+    """Rectangles: histogram bars, grid cells, windows."""
+
+    left: ArrayLike
+    right: ArrayLike
+    bottom: ArrayLike
+    top: ArrayLike
+
+    def numbers(self) -> dict[str, Any]:
+        sides = (np.asarray(side, float) for side in (self.left, self.right, self.bottom, self.top))
+        edges = zip(("left", "right", "bottom", "top"), np.broadcast_arrays(*sides), strict=True)
+        return {**{name: np.array(edge) for name, edge in edges}, **self.details()}
+
+    def extent(self) -> tuple[ArrayLike, ArrayLike]:
+        edges = self.numbers()
+        return np.r_[edges["left"], edges["right"]], np.r_[edges["bottom"], edges["top"]]
+
+
+@dataclass(frozen=True, eq=False)
+class Line(Layer):
+    """NaN breaks the line, so one layer can hold many curves: see `Line.many`."""
+
+    x: ArrayLike
+    y: ArrayLike
+    width: float = 2
+    dashed: bool = False
+
+    @classmethod
+    def many(cls, name: str, curves: Sequence[tuple[ArrayLike, ArrayLike]], **style: Any) -> "Line":
+        x, y = (
+            np.concatenate([np.append(curve[k], np.nan) for curve in curves] or [np.empty(0)])
+            for k in (0, 1)
+        )
+        return cls(name, x[:-1], y[:-1], **style)
+
+    def numbers(self) -> dict[str, Any]:
+        return {"x": np.asarray(self.x, float), "y": np.asarray(self.y, float)}
+
+
+@dataclass(frozen=True, eq=False)
+class Fill(Line):
+    """Filled rings, separated by NaN."""
+
+
+@dataclass(frozen=True, eq=False)
+class Band(Layer):
+    x: ArrayLike
+    lower: ArrayLike
+    upper: ArrayLike
+    alpha: float = field(default=0.2, kw_only=True)
+
+    def numbers(self) -> dict[str, Any]:
+        return {name: np.asarray(getattr(self, name), float) for name in ("x", "lower", "upper")}
+
+    def extent(self) -> tuple[Floats, Floats]:
+        """The outline, which leaves out places with no limits."""
+        x, lower, upper = self.numbers().values()
+        ok = np.isfinite(lower + upper)
+        return np.r_[x[ok], x[ok][::-1]], np.r_[lower[ok], upper[ok][::-1]]
+
+
+@dataclass(frozen=True, eq=False)
+class Image(Layer):
+    """`values[row, column]` at evenly spaced, rising centres `y[row]` and `x[column]`."""
+
+    x: Floats
+    y: Floats
+    values: Floats
+
+    def numbers(self) -> dict[str, Any]:
+        x, y = np.meshgrid(self.x, self.y)
+        return {"x": x.ravel(), "y": y.ravel(), "value": self.values.ravel()}
+
+    def extent(self) -> tuple[Floats, Floats]:
+        x, y = (c[[0, -1]] + np.array([-0.5, 0.5]) * (c[1] - c[0]) for c in (self.x, self.y))
+        return x, y
+
+
+@dataclass(frozen=True, eq=False)
+class Labels(Layer):
+    x: ArrayLike
+    y: ArrayLike
+    text: Sequence[str]
+    color: str = field(default="ink", kw_only=True)
+
+    def numbers(self) -> dict[str, Any]:
+        text = np.array(self.text, object)
+        return {"x": np.asarray(self.x, float), "y": np.asarray(self.y, float), "text": text}
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    """Layers on two axes or, with `basemap`, on a map in its projected coordinates."""
+
+    title: str
+    layers: Sequence[Layer]
+    x: Axis = Axis("")
+    y: Axis = Axis("")
+    scale: Scale | None = None
+    basemap: "Basemap | None" = None
+
+    def to_frame(self) -> pd.DataFrame:
+        """The numbers drawn, with a `layer` column."""
+        parts = [
+            pd.DataFrame({"layer": layer.name, **layer.numbers()})
+            for layer in self.layers
+            if layer.export and not (self.basemap and isinstance(layer, Image))
+        ]
+        parts = [part for part in parts if len(part)]
+        return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame({"layer": []})
+
+    def to_holoviews(self) -> Any:
+        """A HoloViews overlay (of GeoViews elements, for a map) to compose or restyle."""
+        from tailscope.dashboard._plots.holo import overlay
+
+        return overlay(self)
+
+    def to_matplotlib(self) -> "PaperFigure":
+        """A figure for print."""
+        from tailscope.dashboard._plots.paper import draw
+
+        return draw(self)
+
+    def _repr_png_(self) -> bytes:
+        from tailscope.dashboard._plots.paper import save
+
+        return save(self.to_matplotlib(), "png", dpi=110)
+
+    def limits(self) -> tuple[tuple[float, float], tuple[float, float]]:
+        """The spans of x and y: as given, or the data's with a little room."""
+        if self.basemap is not None:
+            return self.x.limits or self.basemap.x_limits, self.y.limits or self.basemap.y_limits
+        extents = [layer.extent() for layer in self.layers]
+        tight = any(isinstance(layer, Image) for layer in self.layers)
+        x, y = (
+            axis.limits or _span([one[k] for one in extents], axis.log, 0 if tight else 0.04)
+            for k, axis in enumerate((self.x, self.y))
+        )
+        return x, y
+
+    def stack(self) -> list[Layer]:
+        """All layers from the bottom up: on a map, borders lie over surfaces and under the rest."""
+        if self.basemap is None:
+            return list(self.layers)
+        under = [layer for layer in self.layers if isinstance(layer, Image | Boxes)]
+        over = [layer for layer in self.layers if layer not in under]
+        return [self.basemap.land, *under, *self.basemap.borders, *over]
+
+    def selectable(self) -> tuple[pd.Index, Floats, Floats]:
+        """The stations that can be picked here, and where they are."""
+        ids: list[str] = []
+        places = [np.empty((2, 0))]
+        for layer in self.layers:
+            if isinstance(layer, Marks) and layer.ids is not None:
+                ids.extend(np.asarray(layer.ids, object))
+                x, y = (np.asarray(one, float) for one in layer.extent())
+                centres = (
+                    [one.reshape(2, -1).mean(0) for one in (x, y)]
+                    if isinstance(layer, Boxes)
+                    else [x, y]
+                )
+                places.append(np.array(centres))
+        x, y = np.concatenate(places, axis=1)
+        return pd.Index(ids, dtype=object), x, y
+
+    def with_selection(self, selected: Sequence[str]) -> "Chart":
+        """With a ring around each selected station, if the chart shows stations."""
+        if not any(isinstance(one, Marks) and one.ids is not None for one in self.layers):
+            return self
+        ids, x, y = self.selectable()
+        on = ids.isin(selected)
+        few = len(selected) <= 2
+        rings = [
+            Points(name, x[keep], y[keep], size, "ring", color="select", export=False)
+            for name, keep, size in (("selected", on & few, 17), ("region", on & (not few), 9))
+        ]
+        return replace(self, layers=[*self.layers, *rings])
+
+
+def _span(parts: list[ArrayLike], log: bool, room: float) -> tuple[float, float]:
+    values = np.concatenate([np.empty(0), *(np.ravel(part) for part in parts)])
+    values = values[np.isfinite(values)]
+    values = np.log10(values[values > 0]) if log else values
+    low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 1.0)
+    pad = (high - low) * room if high > low else max(abs(low) / 10, 0.5)
+    low, high = low - (pad if low or log else 0), high + pad
+    return (10**low, 10**high) if log else (low, high)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """`frame` is shown without its index. Clicking row k selects the stations `picks[k]`."""
+
+    title: str
+    frame: pd.DataFrame
+    picks: Sequence[Sequence[str]] | None = None
+
+    def to_frame(self) -> pd.DataFrame:
+        return self.frame.copy()
+
+    def _repr_html_(self) -> str:
+        from tailscope.dashboard._plots.markup import table
+
+        return table(self)
+
+
+@dataclass(frozen=True, eq=False)
+class Notice:
+    """A sentence with the remedy, in the place of a figure that cannot be drawn."""
+
+    title: str
+    text: str
+
+
+Figure = Chart | Table | Notice

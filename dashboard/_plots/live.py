@@ -1,0 +1,313 @@
+"""A Bokeh figure that follows a changing chart by patching its data sources.
+
+Building through HoloViews takes a few hundred milliseconds, and patching a few, so a figure is
+built only when the chart's structure changes.
+"""
+
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import fields, replace
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+import shapely
+from bokeh import events, models
+
+from tailscope.dashboard._plots.chart import (
+    Axis,
+    Band,
+    Boxes,
+    Chart,
+    Fill,
+    Image,
+    Layer,
+    Line,
+    Marks,
+    Points,
+)
+from tailscope.dashboard._plots.holo import overlay
+from tailscope.dashboard._plots.markup import asset
+from tailscope.dashboard._plots.theme import Theme
+
+Pick = Callable[[list[str], bool], None]
+"""Receives the stations picked, and whether they add to the selection."""
+
+_STYLE = ("name", "color", "alpha", "size", "marker", "width", "dashed")
+_TAP_PIXELS = 12
+_FIT_MAP = asset("fit_map.js")
+
+
+def structure(chart: Chart) -> Hashable:
+    """All that patching cannot change."""
+    layers = tuple(
+        (
+            type(layer),
+            *(getattr(layer, one.name) for one in fields(layer) if one.name in _STYLE),
+            isinstance(layer, Marks)
+            and (layer.value is None, layer.ids is None, bool(layer.hover)),
+        )
+        for layer in chart.layers
+    )
+    axes = tuple((axis.log, tuple((axis.ticks or {}).items())) for axis in (chart.x, chart.y))
+    return layers, axes, chart.basemap, chart.scale is None
+
+
+def _columns(layer: Layer) -> dict[str, Any]:
+    if isinstance(layer, Image):
+        (x0, x1), (y0, y1) = layer.extent()
+        image = layer.values.astype(np.float32)
+        return {"image": [image], "x": [x0], "y": [y0], "dw": [x1 - x0], "dh": [y1 - y0]}
+    if isinstance(layer, Line | Band):
+        x, y = (np.asarray(one, float) for one in layer.extent())
+        return {"xs": [x], "ys": [y]}
+    numbers = layer.numbers()
+    if isinstance(layer, Marks):
+        for k, label in enumerate(layer.hover):
+            column = numbers.pop(label)
+            if column.dtype.kind != "f":
+                column = np.array([str(one) if one == one else "" for one in column], object)
+            numbers[f"hover{k}"] = column
+        if layer.ids is not None:
+            numbers["id"] = np.asarray(layer.ids, object)
+        if layer.value is not None:
+            numbers["color"] = numbers.pop("value").astype(float)
+    return numbers
+
+
+def _same(old: Any, new: Any) -> bool:
+    if isinstance(new, list):
+        return len(old) == len(new) and all(map(_same, old, new))
+    kinds = {np.asarray(one).dtype.kind for one in (old, new)}
+    return len(kinds) == 1 and bool(np.array_equal(old, new, equal_nan=kinds == {"f"}))
+
+
+def _plain(label: str) -> str:
+    """Bokeh typesets a label that starts like LaTeX; a station's name must stay text."""
+    return "\u200b" + label if label.startswith(("$", "\\")) else label
+
+
+class LiveChart:
+    """`figure` shows `chart`. Its renderers carry their layers' names."""
+
+    def __init__(self, chart: Chart, theme: Theme, name: str, pick: Pick | None = None) -> None:
+        self.chart, self.structure, self._pick = chart, structure(chart), pick
+        self._theme = theme
+        stack, limits = chart.stack(), chart.limits()
+        # HoloViews sets up the glyphs from a few rows; the data then arrives as any update does.
+        samples = [_sample(layer, limits) for layer in stack]
+        plot = (
+            hv.renderer("bokeh")
+            .instance(webgl=False)
+            .get_plot(
+                overlay(chart, theme, samples).opts(
+                    show_legend=False, default_tools=[], backend="bokeh"
+                )
+            )
+        )
+        self.figure: Any = plot.state
+        self._renderers = [subplot.handles["glyph_renderer"] for subplot in plot.subplots.values()]
+        plot.cleanup()
+        self._sent: list[dict[str, Any]] = [{} for _ in stack]
+        self._layers: list[Layer | None] = [None] * len(stack)
+        self._limits: object = None
+        for renderer, layer in zip(self._renderers, stack, strict=True):
+            # HoloViews keeps its own record of a source's callbacks, so the sources are ours.
+            renderer.update(name=layer.name, data_source=models.ColumnDataSource())
+            if isinstance(layer, Band | Fill):  # one flat ring list is far cheaper to send
+                fill = {"fill_color": theme.color(layer.color), "fill_alpha": layer.alpha}
+                renderer.glyph = models.Patches(xs="xs", ys="ys", line_color=None, **fill)
+            renderer.update(selection_glyph=None, nonselection_glyph=None, muted_glyph=None)
+        self.figure.update(name=name, title=None, width=None, height=None, toolbar_location=None)
+        self.figure.update(sizing_mode="stretch_both", min_border=6, min_border_right=12)
+        self._dress(theme)
+        self._add_tools(stack)
+        self.update(chart)
+
+    def update(self, chart: Chart) -> None:
+        """Send what changed. The zoom is kept unless the limits themselves change."""
+        self.chart = chart
+        for k, layer in enumerate(chart.stack()):
+            if layer is self._layers[k]:
+                continue
+            source, columns = self._renderers[k].data_source, _columns(layer)
+            sent = self._sent[k]
+            if sent.keys() != columns.keys() or any(len(sent[c]) != len(columns[c]) for c in sent):
+                source.data = dict(columns)
+            elif changed := {c: new for c, new in columns.items() if not _same(sent[c], new)}:
+                source.data.update(changed)
+            self._sent[k], self._layers[k] = columns, layer
+            if k in self._hovers and isinstance(layer, Marks):
+                self._hovers[k].tooltips = _tooltips(layer, columns)
+        if chart.scale is not None:
+            scale = chart.scale
+            self._mapper.update(
+                low=scale.low, high=scale.high, palette=self._theme.palette(scale.palette)
+            )
+            self._bar.title = _plain(scale.label)
+        if chart.basemap is None:
+            self.figure.xaxis.axis_label = _plain(chart.x.label)
+            self.figure.yaxis.axis_label = _plain(chart.y.label)
+        if (limits := chart.limits()) != self._limits:
+            if chart.basemap is not None:
+                self._corners.data_source.data = {"x": list(limits[0]), "y": list(limits[1])}
+            if chart.basemap is None or self._limits is None:
+                for span, (low, high) in zip(self._spans, limits, strict=True):
+                    span.update(start=low, end=high, reset_start=low, reset_end=high)
+            self._limits = limits
+
+    def take_zoom(self, other: "LiveChart") -> None:
+        """Keep looking where the map that this one replaces was zoomed to."""
+        if self.chart.basemap is None or self.chart.basemap is not other.chart.basemap:
+            return
+        x = other.figure.x_range
+        if self._limits == other._limits and (x.start, x.end) != (x.reset_start, x.reset_end):
+            for span, seen in zip(self._spans, other._spans, strict=True):
+                span.update(start=seen.start, end=seen.end)
+
+    @property
+    def _spans(self) -> tuple[Any, Any]:
+        return self.figure.x_range, self.figure.y_range
+
+    def _dress(self, theme: Theme) -> None:
+        figure, chart, size = self.figure, self.chart, f"{theme.font_px}px"
+        paper, ink, muted = (theme.color(role) for role in ("paper", "ink", "muted"))
+        figure.update(background_fill_color=paper, border_fill_color=paper, outline_line_color=None)
+        labels = {"major_label_text_font_size": size, "major_label_text_color": muted}
+        self._corners = figure.scatter(x=[], y=[], alpha=0, name="corners")
+        if chart.basemap is not None:
+            box = self._corners.data_source
+            given = {"plot": figure, "box": box, "aspect": chart.basemap.aspect}
+            fit = models.CustomJS(args=given, code=_FIT_MAP)
+            for model, change in ((figure, "inner_width"), (figure, "inner_height"), (box, "data")):
+                model.js_on_change(change, fit)
+            figure.grid.visible = figure.axis.visible = False
+        else:
+            figure.grid.grid_line_color = theme.color("grid")
+            for drawn, axis in ((figure.xaxis[0], chart.x), (figure.yaxis[0], chart.y)):
+                drawn.update(axis_line_color=muted, major_tick_line_color=muted, **labels)
+                drawn.update(minor_tick_line_color=None, major_tick_in=0, major_tick_out=4)
+                drawn.update(axis_label_text_font_style="normal", axis_label_text_color=ink)
+                drawn.axis_label_text_font_size = size
+                _tick(drawn, axis)
+        figure.right = []
+        if chart.scale is not None:
+            self._mapper = models.LinearColorMapper(
+                theme.palette("sequential"), nan_color="#00000000"
+            )
+            self._bar = models.ColorBar(color_mapper=self._mapper, width=12, padding=4, **labels)
+            self._bar.update(title_text_font_style="normal", title_text_font_size=size)
+            self._bar.update(title_text_color=ink, background_fill_color=paper)
+            figure.add_layout(self._bar, "right")
+            for renderer, layer in zip(self._renderers, chart.stack(), strict=True):
+                if isinstance(layer, Image):
+                    renderer.glyph.color_mapper = self._mapper
+                elif isinstance(layer, Marks) and layer.value is not None:
+                    renderer.glyph.fill_color = {"field": "color", "transform": self._mapper}
+
+    def _add_tools(self, stack: list[Layer]) -> None:
+        figure = self.figure
+        self._hovers = {
+            k: models.HoverTool(renderers=[self._renderers[k]], visible=False, limit=2)
+            for k, layer in enumerate(stack)
+            if isinstance(layer, Marks) and layer.hover.keys() - {"id"}
+        }
+        pan, wheel = models.PanTool(), models.WheelZoomTool(zoom_on_axis=False)
+        tools, drag = [pan, wheel, models.ResetTool(), *self._hovers.values()], pan
+        selectable = any(isinstance(layer, Marks) and layer.ids is not None for layer in stack)
+        if selectable and self._pick is not None:
+            # The tools only report their outline; the server works out which stations it holds.
+            nothing = {"renderers": [self._corners], "continuous": False}
+            drag = models.LassoSelectTool(**nothing)
+            tools = [drag, models.BoxSelectTool(**nothing), *tools]
+            figure.on_event(events.Tap, self._tapped)
+            figure.on_event(events.SelectionGeometry, self._outlined)
+        figure.toolbar = models.Toolbar(
+            tools=tools,
+            logo=None,
+            active_drag=drag,
+            active_scroll=wheel if self.chart.basemap else None,
+        )
+        figure.toolbar.autohide = self.chart.basemap is None
+        figure.update(
+            toolbar_location="left" if self.chart.basemap else "above",
+            toolbar_inner=not self.chart.basemap,
+        )
+
+    def _tapped(self, event: Any) -> None:
+        ids, x, y = self.chart.selectable()
+        offsets = []
+        for values, at, span, axis, pixels in zip(
+            (x, y),
+            (event.x, event.y),
+            self._spans,
+            (self.chart.x, self.chart.y),
+            (self.figure.inner_width, self.figure.inner_height),
+            strict=True,
+        ):
+            scaled = np.r_[span.start, span.end, at, values]
+            scaled = np.log(np.maximum(scaled, 1e-300)) if axis.log else scaled
+            offsets.append((scaled[3:] - scaled[2]) / (scaled[1] - scaled[0]) * pixels)
+        distance = np.nan_to_num(np.hypot(*offsets), nan=np.inf)
+        cells = self.chart.basemap is not None and self.chart.basemap.cell_size
+        hit = len(ids) and distance.min() <= _TAP_PIXELS * (3 if cells else 1)
+        keys = event.modifiers or {}
+        if self._pick is not None:
+            self._pick(
+                [ids[distance.argmin()]] if hit else [], bool(keys.get("shift") or keys.get("ctrl"))
+            )
+
+    def _outlined(self, event: Any) -> None:
+        shape = event.geometry
+        if not event.final or self._pick is None:
+            return
+        if shape["type"] == "rect":
+            outline = shapely.box(shape["x0"], shape["y0"], shape["x1"], shape["y1"])
+        elif shape["type"] == "poly" and len(shape["x"]) > 2:
+            outline = shapely.Polygon(np.c_[shape["x"], shape["y"]])
+        else:
+            return
+        ids, x, y = self.chart.selectable()
+        self._pick(list(ids[shapely.contains_xy(outline, x, y)].unique()), False)
+
+
+def _sample(layer: Layer, limits: Iterable[tuple[float, float]]) -> Layer:
+    """The layer with stand-in data, never empty, which HoloViews would leave out."""
+    x, y = (np.linspace(*span, 3) for span in limits)
+    given = {
+        "x": x,
+        "y": y,
+        "lower": y,
+        "upper": y + 1,
+        "left": x,
+        "right": x,
+        "bottom": y,
+        "top": y,
+    }
+    given |= {"values": np.zeros((3, 3)), "text": np.array(list("abc"))}
+    if isinstance(layer, Line):
+        given["y"] = y[[0, 2, 1]]  # a ring needs an area
+    changes: dict[str, Any] = {name: one for name, one in given.items() if hasattr(layer, name)}
+    if isinstance(layer, Points | Boxes):
+        changes |= {"ids": None, "hover": {}, "value": None if layer.value is None else x}
+    return replace(layer, legend="", **changes)
+
+
+def _tooltips(layer: Marks, columns: dict[str, Any]) -> list[tuple[str, str]]:
+    rows = [("Station", "@id")] if layer.ids is not None else []
+    for k, label in enumerate(layer.hover):
+        column = columns[f"hover{k}"]
+        if label != "id" and not (layer.ids is not None and label in ("Longitude", "Latitude")):
+            number = "{0,0.[0000]}" if column.dtype.kind == "f" else ""
+            rows.append((label, f"@hover{k}{number}"))
+    return rows
+
+
+def _tick(drawn: Any, axis: Axis) -> None:
+    if axis.ticks is not None:
+        drawn.ticker = models.FixedTicker(ticks=list(axis.ticks))
+        drawn.major_label_overrides = dict(axis.ticks)
+    elif axis.log:
+        drawn.formatter = models.NumeralTickFormatter(format="0,0.[0000]")
+    else:
+        drawn.ticker.desired_num_ticks = 5
+        drawn.formatter = models.BasicTickFormatter(power_limit_high=7)

@@ -1,0 +1,196 @@
+"""Every setting of the page, and their checks. Links, scenes and scripts use these names."""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, ClassVar
+
+import param
+
+from tailscope.core import InputError
+
+Settings = Mapping[str, Any]
+"""Flat: the shared settings by name, and a view's as "group.name"."""
+
+_SEASON = re.compile(r"all|(1[0-2]|[1-9])-(1[0-2]|[1-9])")
+_LONGEST_TEXT = 500
+
+
+class Options(param.Parameterized):
+    """A group of settings. Each needs a `label`, and one sentence of `doc` for its help text.
+
+    Numbers need `bounds` and a `step`. Selectors take {label: value}, with text or whole numbers as
+    values.
+    """
+
+    group: ClassVar[str] = ""
+
+
+class Shared(Options):
+    """What the sidebar holds, and what all views share."""
+
+    view = param.String(default="dependence", label="View", doc="The view that is shown.")
+    data = param.String(label="Data set", doc="The stations and values that every tab works on.")
+    index = param.String(
+        label="Climate index",
+        doc="The monthly index, such as Niño-3.4, that splits or drives fits.",
+    )
+    years = param.Range(
+        default=None,
+        bounds=(0, 9999),
+        step=1,
+        label="Years",
+        doc="The first and last year; a winter counts in the year in which it ends.",
+    )
+    season = param.String(default="all", label="Season", doc="The months of each year to use.")
+    percentile = param.Number(
+        default=95.0,
+        bounds=(80, 99.5),
+        step=0.5,
+        label="Threshold percentile",
+        doc="Days above this percentile count as extreme.",
+    )
+    lag = param.Integer(
+        default=0,
+        bounds=(-30, 30),
+        label="Lag (days)",
+        doc="Pairs a day at one station with this many days later at the other.",
+    )
+    complete = param.Integer(
+        default=0,
+        bounds=(0, 100),
+        step=5,
+        label="Least completeness (%)",
+        doc="Stations that observed less of the chosen years and season are left out.",
+    )
+    stations = param.List(
+        item_type=str,
+        label="Selected stations",
+        doc="Search by name or id, or tap, Shift-tap and lasso on any map.",
+    )
+    seed = param.Integer(
+        default=0,
+        bounds=(0, 999_999),
+        label="Random seed",
+        doc="Bootstraps and simulations repeat exactly with the same seed.",
+    )
+    lock = param.Boolean(
+        label="Lock scales", doc="Keeps colour bars and axes as they are while settings change."
+    )
+    dark = param.Boolean(label="Dark theme", doc="Draws the page light on dark.")
+
+
+def season_months(season: str) -> tuple[int, ...] | None:
+    """The months of "12-3"; None for "all"."""
+    if season == "all":
+        return None
+    first, last = map(int, season.split("-"))
+    return tuple((first + k - 1) % 12 + 1 for k in range((last - first) % 12 + 1))
+
+
+def keys_of(group: type[Options]) -> dict[str, str]:
+    """Each of the group's settings, and the name of its parameter."""
+    prefix = f"{group.group}." if group.group else ""
+    return {prefix + name: name for name in group.param if name != "name"}
+
+
+def instance(group: type[Options], settings: Settings) -> Any:
+    """The group's part of `settings`, as an object."""
+    return group(**{name: settings[key] for key, name in keys_of(group).items()})
+
+
+class State:
+    """One visitor's settings. Widgets are made from its parameters, and write through `update`."""
+
+    def __init__(self, groups: Iterable[type[Options]]) -> None:
+        self._owners: dict[str, tuple[Options, str]] = {}
+        known: list[type[Options]] = [Shared, *groups]
+        for group in known:
+            owner = group()
+            self._owners |= {key: (owner, name) for key, name in keys_of(group).items()}
+        self.defaults = self.values()
+        self._watchers: list[Callable[[set[str]], None]] = []
+
+    def __getitem__(self, key: str) -> Any:
+        return getattr(*self._owners[key])
+
+    def parameter(self, key: str) -> Any:
+        if key not in self._owners:
+            raise InputError(f"There is no setting called {key[:60]!r}.")
+        owner, name = self._owners[key]
+        return type(owner).param[name]
+
+    def values(self) -> dict[str, Any]:
+        return {key: self[key] for key in self._owners}
+
+    def watch(self, watcher: Callable[[set[str]], None]) -> None:
+        """Call `watcher` once per update, with the names of the settings that changed."""
+        self._watchers.append(watcher)
+
+    def update(self, settings: Settings) -> None:
+        """Change all the given settings or, if one of them is bad, none."""
+        checked = {key: self.check(key, value) for key, value in settings.items()}
+        changed = {key for key, value in checked.items() if value != self[key]}
+        for key in changed:
+            setattr(*self._owners[key], checked[key])
+        if changed:
+            for watcher in self._watchers:
+                watcher(changed)
+
+    def check(self, key: str, value: Any) -> Any:
+        """The value as its parameter holds it. Text from a link is converted."""
+        parameter = self.parameter(key)
+        try:
+            checked = _convert(parameter, value)
+            if key == "season" and not _SEASON.fullmatch(checked):
+                raise ValueError('"all", or a first and a last month such as "12-3"')
+        except ValueError as wanted:
+            raise InputError(f"The setting {key} must be {wanted}; got {value!r:.60}.") from None
+        return checked
+
+
+def _convert(parameter: Any, value: Any) -> Any:
+    """Raises ValueError with what was wanted."""
+    if isinstance(parameter, param.Boolean):
+        if str(value).lower() not in ("true", "false", "1", "0"):
+            raise ValueError("true or false")
+        return str(value).lower() in ("true", "1")
+    if isinstance(parameter, param.List | param.ListSelector):
+        if not isinstance(value, list | tuple) or not all(isinstance(v, str | int) for v in value):
+            raise ValueError("a list")
+        pick = str if isinstance(parameter, param.List) else lambda one: _choice(parameter, one)
+        return list(dict.fromkeys(map(pick, value)))
+    if isinstance(parameter, param.Selector):
+        return _choice(parameter, value)
+    if isinstance(parameter, param.Range):
+        if value is None and parameter.default is None:
+            return None
+        if not isinstance(value, list | tuple) or len(value) != 2:
+            raise ValueError("a first and a last number")
+        low, high = (_number(parameter, one, parameter.step == 1) for one in value)
+        if low > high:
+            raise ValueError("a first number that is not above the last")
+        return low, high
+    if isinstance(parameter, param.Number):
+        return _number(parameter, value, isinstance(parameter, param.Integer))
+    if not isinstance(value, str) or len(value) > _LONGEST_TEXT:
+        raise ValueError(f"text of at most {_LONGEST_TEXT} characters")
+    return value
+
+
+def _choice(parameter: Any, value: Any) -> Any:
+    for choice in parameter.objects:
+        if str(choice) == str(value) or choice == value:
+            return choice
+    raise ValueError("one of " + ", ".join(map(str, parameter.objects)))
+
+
+def _number(parameter: Any, value: Any, whole: bool) -> float:
+    low, high = parameter.bounds
+    try:
+        number = math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if not low <= number <= high or (whole and number % 1):
+        raise ValueError(f"a {'whole ' * whole}number from {low:g} to {high:g}")
+    return int(number) if whole else number

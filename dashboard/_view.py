@@ -1,0 +1,220 @@
+"""What a view is: a function from settings to a result, with the controls that go with it."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+
+import pandas as pd
+
+from tailscope import core
+from tailscope.dashboard._cache import Cache, key_of
+from tailscope.dashboard._dataset import Dataset, Period
+from tailscope.dashboard._plots import markup
+from tailscope.dashboard._plots.chart import Figure, Notice
+from tailscope.dashboard._plots.common import MONTH_NAMES, station_map
+from tailscope.dashboard._settings import Options, Settings, Shared, instance, season_months
+
+if TYPE_CHECKING:
+    from tailscope.dashboard._page.widgets import Widgets
+    from tailscope.dashboard._session import Session
+
+_T = TypeVar("_T")
+_O = TypeVar("_O", bound=Options)
+
+#: This many selected stations or more are a region; fewer are stations to look at.
+REGION = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """What a view shows. `layout` has rows of figure names; a name spans the cells it fills."""
+
+    sentence: str
+    figures: Mapping[str, Figure]
+    layout: Sequence[str]
+    notes: Sequence[str] = ()
+    """Small print: caveats, counts of what was dropped, hints."""
+    warning: str = ""
+    """Shown prominently, as for a fit that did not converge."""
+
+    def to_frames(self) -> dict[str, pd.DataFrame]:
+        """The numbers of each chart and table."""
+        return {k: one.to_frame() for k, one in self.figures.items() if not isinstance(one, Notice)}
+
+    def _repr_html_(self) -> str:
+        return markup.still(self.sentence, self.warning, self.figures.values(), self.notes)
+
+
+@dataclass(frozen=True)
+class Action:
+    """A button that changes settings, such as adopting the best model."""
+
+    label: str
+    help: str
+    settings: Callable[["Context"], Settings]
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """`controls`, `more` and `play` name settings, such as "lag" or "enso.month"."""
+
+    id: str
+    tab: str
+    title: str
+    help: str
+    compute: Callable[["Context"], Result]
+    options: Sequence[type[Options]] = ()
+    controls: Sequence[str] = ()
+    """Above the figures: five at most."""
+    more: Sequence[str] = ()
+    """Folded away in the sidebar."""
+    sliders: Sequence[str] = ()
+    """Which of "percentile" and "lag" the view uses."""
+    play: Sequence[str] = ()
+    """Controls that get a play button."""
+    actions: Sequence[Action] = ()
+    run_label: str = "Run"
+    prompt: str = "Select a region on the map, or none for all stations, and press Run."
+    """What the view says until its slow work has been run."""
+    panel: Callable[["Session", "Widgets"], Any] | None = None
+    """Builds widgets that stand beside the figures."""
+
+
+class Pending(Exception):
+    """A slow result that the view needs is not there yet."""
+
+
+class Desk(Protocol):
+    """Where a view asks for slow work: the page runs it in the background, a script at once."""
+
+    def ask(self, cache: Cache, key: Hashable, work: Callable[[Any], Any], auto: bool) -> Any:
+        """The result, a partial one, or None. `work` takes a callback for partial results."""
+
+
+@dataclass(frozen=True, eq=False)
+class Context:
+    """All that a view may depend on. It is read from a worker thread, and never changes."""
+
+    dataset: Dataset
+    index: pd.Series | None
+    settings: Settings
+    desk: Desk
+    scheduler: str | None = None
+    """The address of the operator's Dask cluster."""
+
+    def __getitem__(self, group: type[_O]) -> _O:
+        return instance(group, self.settings)
+
+    @cached_property
+    def shared(self) -> Shared:
+        return self[Shared]
+
+    @property
+    def whole(self) -> core.Network:
+        """The data set as loaded, which maps are drawn for."""
+        return self.dataset.network
+
+    @cached_property
+    def _period(self) -> Period:
+        return self.dataset.period(self.settings)
+
+    @property
+    def network(self) -> core.Network:
+        """The chosen years and season, at the stations that are complete enough."""
+        return self._period.network
+
+    @cached_property
+    def selected(self) -> tuple[str, ...]:
+        """The selected stations that are in `network`, in the order they were picked."""
+        ids = self.network.ids
+        return tuple(one for one in self.settings["stations"] if one in ids)
+
+    @property
+    def region(self) -> core.Network:
+        """`network` at the selected stations if they are three or more, and otherwise at all."""
+        if len(self.selected) < REGION:
+            return self.network
+        return self.cached(core.Network.select, self.network, sorted(self.selected))
+
+    @property
+    def place(self) -> str:
+        """`region` in words."""
+        unit = "cells" if self.whole.cell_size else "stations"
+        count = f"{len(self.region.ids):,}"
+        return (
+            f"all {count} {unit}" if self.region is self.network else f"the {count} selected {unit}"
+        )
+
+    @property
+    def months(self) -> tuple[int, ...] | None:
+        """The season; None for the whole year."""
+        return None if self.whole.step == "year" else season_months(self.settings["season"])
+
+    @property
+    def block(self) -> str | tuple[int, ...]:
+        """One block a year, as `block_maxima` takes it."""
+        return self.months or "year"
+
+    @property
+    def period(self) -> str:
+        """The years and season in words."""
+        first, last = self.settings["years"] or self.whole.years
+        months = self.months or ()
+        ends = dict.fromkeys(MONTH_NAMES[month] for month in months[:1] + months[-1:])
+        return f"{'–'.join(ends)} {first}–{last}".strip()
+
+    def name(self, station: str) -> str:
+        return str(self.whole.stations["name"][station])
+
+    def require_index(self) -> pd.Series:
+        if self.index is None:
+            raise core.InputError(
+                "This view needs a monthly climate index. Start with --index FILE, or add one on "
+                "the Data tab."
+            )
+        return self.index
+
+    def cached(self, function: Callable[..., _T], *args: Any, **kwargs: Any) -> _T:
+        """`function(*args, **kwargs)`, remembered for this period and shared between visitors.
+
+        The function must be module-level or a method. Arguments are plain values, or objects that
+        came from this context or from earlier cached calls: those count by identity.
+        """
+        results, key = self._period.results, key_of((function, args, kwargs))
+        known = results.get(key)
+        return results.put(key, function(*args, **kwargs)) if known is None else known
+
+    def optional(
+        self,
+        function: Callable[..., _T],
+        *args: Any,
+        auto: bool = False,
+        partial: str | None = None,
+        **kwargs: Any,
+    ) -> _T | None:
+        """As `cached`, but in the background once Run is pressed (or at once, with `auto`).
+
+        Gives None until then, and the view is computed again as results arrive. `partial` names a
+        keyword of `function` that takes a callback for partial results.
+        """
+
+        def work(report: Any) -> _T:
+            return function(*args, **kwargs, **({partial: report} if partial else {}))
+
+        return self.desk.ask(self._period.results, key_of((function, args, kwargs)), work, auto)
+
+    def slow(self, function: Callable[..., _T], *args: Any, **kwargs: Any) -> _T:
+        """As `optional`, for a result without which the view has nothing to show.
+
+        Meanwhile the page keeps the old result, marked stale, or shows the view's `prompt`.
+        """
+        result = self.optional(function, *args, **kwargs)
+        if result is None:
+            raise Pending
+        return result
+
+
+def placeholder(context: Context, sentence: str) -> Result:
+    """A sentence over a plain map, on which the selection can still be changed."""
+    return Result(sentence, {"map": station_map(context.whole, "Stations")}, ("map",))

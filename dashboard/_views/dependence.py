@@ -1,0 +1,227 @@
+"""TQCC maps (Zhang, Zhang and Cui, Figures 5 to 8). The selection decides what is shown."""
+
+import numpy as np
+import pandas as pd
+
+from tailscope import core
+from tailscope.dashboard._plots.chart import Chart, Figure, Notice, Scale, Table
+from tailscope.dashboard._plots.common import histogram, station_map
+from tailscope.dashboard._view import REGION, Context, Result, View
+from tailscope.dashboard._views import pair
+from tailscope.dashboard._views.tail import (
+    CAVEAT,
+    SYMBOLS,
+    TailOptions,
+    analysis,
+    data_notes,
+    poor_tail_marks,
+    poor_tail_warning,
+    when,
+)
+
+_LAYOUT = ("map map histogram",) * 3 + ("map map pairs",) * 3 + ("map map check",) * 2
+_TOP = 15
+
+
+def compute(context: Context) -> Result:
+    found = analysis(context)
+    if len(context.selected) == 2:
+        return pair.compute(context, found)
+    return _one_station(context, found) if len(context.selected) == 1 else _overview(context, found)
+
+
+def _overview(context: Context, found: core.TailDependence) -> Result:
+    options, notes = context[TailOptions], data_notes(context, found)
+    measure, symbol, radius = options.measure, SYMBOLS[options.measure], f"{options.radius:g} km"
+    regional = found.regional_partners(measure, options.significant_only)
+    best, among = regional, f"within {radius}"
+    if options.partners == "all" and not options.significant_only:
+        # The regional map is on screen while all pairs are worked through.
+        everyone = context.optional(found.all_partners, measure, auto=True)
+        if everyone is not None:
+            best, among = everyone, "among all stations"
+    values = best[f"max_{measure}"]
+    reasons = pd.Series("too few shared extreme days", regional.index)
+    if options.significant_only:
+        reasons[:] = "no significant partner"
+    reasons[regional["partners"] == 0] = f"no station within {radius}"
+
+    tests = found.tests if measure == "tqcc" else found.pairs
+    region = list(context.selected) if len(context.selected) >= REGION else None
+    tests = _among(tests, region)
+    top = tests[tests["significant"]] if options.significant_only else tests
+    top = top.dropna(subset=measure).nlargest(_TOP, measure)
+    figures: dict[str, Figure] = {
+        "map": _map(
+            context,
+            f"Largest {symbol} {among}, {when(found.lag)}",
+            values,
+            regional["significant"],
+            reasons,
+            {"Strongest partner": best["strongest"], "Distance (km)": best["strongest_km"].round()},
+        ),
+        "histogram": histogram(
+            f"Largest {symbol} per {'selected ' * bool(region)}station",
+            values if region is None else values[region],
+            symbol,
+        ),
+        "pairs": _pairs(context, f"Strongest pairs within {radius}", found.with_chi(top)),
+        "check": _null_check(context, found, tests, region),
+    }
+    rates = core.rejection_rates(tests)
+    if not rates["tested"]:
+        sentence = (
+            f"No pair within {radius} can be tested. Raise the radius, lower the percentile, or "
+            "choose more years."
+        )
+    else:
+        sentence = (
+            f"{rates['significant']:.1%} of the {rates['tested']:,} pairs within {radius}"
+            f"{' in the selection' * bool(region)} are significantly tail dependent "
+            f"{when(found.lag)} ({context.period}, percentile {found.percentile:g})."
+        )
+        if len(top):
+            lead = top.iloc[0]
+            sentence += (
+                f" The strongest is {context.name(lead['source'])} with "
+                f"{context.name(lead['target'])}, at {lead[measure]:.3f}."
+            )
+    hint = "Tap a station; Shift-tap a second for the pair; drag to lasso a region."
+    notes = [hint, CAVEAT, *notes, *_dry_note(tests, measure)]
+    return Result(
+        sentence, figures, _LAYOUT, notes, poor_tail_warning(context, found, region or ())
+    )
+
+
+def _one_station(context: Context, found: core.TailDependence) -> Result:
+    options, (station,) = context[TailOptions], context.selected
+    measure, symbol, name = options.measure, SYMBOLS[options.measure], context.name(station)
+    pairs = context.cached(found.from_station, station)
+    by_target = pairs.set_index("target").reindex(context.network.ids)
+    significant = by_target["significant"].eq(True)
+    values = by_target[measure].where(significant | (not options.significant_only))
+    reasons = by_target["reason"].replace("", "not significant").fillna("the selected station")
+    hover = {"p-value": by_target["p_value"], "Distance (km)": by_target["distance_km"].round()}
+    top = pairs.dropna(subset=measure).nlargest(_TOP, measure)
+    title = f"{symbol} of {name} with each station {when(found.lag)}"
+    figures: dict[str, Figure] = {
+        "map": _map(context, title, values, significant, reasons, hover, tail=0),
+        "histogram": histogram(f"{symbol} with {name}", values, symbol),
+        "pairs": _pairs(context, "Strongest partners", top),
+        "check": _null_check(context, found, pairs, None, station),
+    }
+    if len(top):
+        lead = top.iloc[0]
+        sentence = (
+            f"Extremes at {name} go most closely with those {when(found.lag)} at "
+            f"{context.name(lead['target'])}, {lead['distance_km']:,.0f} km away "
+            f"(q = {lead['tqcc']:.3f}, χ = {lead['chi']:.2f}). {significant.sum():,} of its "
+            f"{pairs['tqcc'].count():,} partners are significant."
+        )
+    else:
+        sentence = f"{name} has too few extreme days in {context.period}. Choose more years."
+    hint = "Shift-tap a second station for the pair; tap empty ground to go back."
+    notes = [hint, CAVEAT, *data_notes(context, found), *_dry_note(pairs, measure)]
+    warning = poor_tail_warning(context, found, [station, *top["target"]])
+    return Result(sentence, figures, _LAYOUT, notes, warning)
+
+
+def _among(pairs: pd.DataFrame, region: list[str] | None) -> pd.DataFrame:
+    if region is None:
+        return pairs
+    return pairs[pairs["source"].isin(region) & pairs["target"].isin(region)]
+
+
+def _map(
+    context: Context,
+    title: str,
+    values: pd.Series,
+    significant: pd.Series,
+    reasons: pd.Series,
+    hover: dict[str, pd.Series],
+    tail: float = 0.01,
+) -> Chart:
+    measure = context[TailOptions].measure
+    scale = Scale.of(SYMBOLS[measure], values, diverging=measure == "chibar", tail=tail)
+    return station_map(
+        context.whole,
+        title,
+        values,
+        scale,
+        hover=hover,
+        marked=significant,
+        marked_legend="significant by TQCC",
+        reasons=reasons,
+        extra=[poor_tail_marks(context, analysis(context))],
+    )
+
+
+def _pairs(context: Context, title: str, pairs: pd.DataFrame) -> Table:
+    names = context.whole.stations["name"]
+    source, target = (names[pairs[end]].to_numpy(object) for end in ("source", "target"))
+    frame = pd.DataFrame(
+        {
+            "Pair": source + (" → " if context.shared.lag else " – ") + target,
+            "km": np.rint(pairs["distance_km"]).astype(int),
+            "q": pairs["tqcc"],
+            "χ": pairs["chi"],
+            "χ-bar": pairs["chibar"],
+            "Sig.": np.where(
+                pairs["significant"], np.where(pairs["poor_tail"], "poor fit", "yes"), "no"
+            ),
+        }
+    )
+    return Table(title, frame, pairs[["source", "target"]].to_numpy().tolist())
+
+
+def _null_check(
+    context: Context,
+    found: core.TailDependence,
+    tests: pd.DataFrame,
+    region: list[str] | None,
+    station: str | None = None,
+) -> Figure:
+    title, columns = "Null check", {"Your data": core.rejection_rates(tests)}
+    if context[TailOptions].null_check:
+        try:
+            null = context.cached(found.null_check, station=station)
+        except core.InputError as error:
+            return Notice(title, str(error))
+        shifted = f"Shifted {null.attrs['years']} yr (no link)"
+        columns[shifted] = core.rejection_rates(_among(null, region))
+    rows = [
+        (label, rates["median_tqcc"], 100 * rates["below_0.05"], 100 * rates["significant"])
+        for label, rates in columns.items()
+    ]
+    return Table(title, pd.DataFrame(rows, columns=["Partner", "Median q", "% p < 0.05", "% sig."]))
+
+
+def _dry_note(pairs: pd.DataFrame, measure: str) -> list[str]:
+    dry = 0 if measure == "tqcc" else int(pairs["dry_threshold"].sum())
+    return [f"For {dry:,} pairs the threshold of χ falls among the dry days."] if dry else []
+
+
+VIEWS = [
+    View(
+        "dependence",
+        "Dependence",
+        "Map",
+        "Each station's strongest link, one station against all, or one pair.",
+        compute,
+        options=[TailOptions],
+        controls=[
+            "dependence.measure",
+            "dependence.partners",
+            "dependence.margins",
+            "dependence.radius",
+            "dependence.significant_only",
+        ],
+        more=[
+            "dependence.null_check",
+            "dependence.order",
+            "dependence.fdr_method",
+            "dependence.fdr",
+        ],
+        sliders=["percentile", "lag"],
+    )
+]

@@ -1,0 +1,129 @@
+"""The settings and wording that the Dependence tab's views share."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import param
+
+from tailscope import core
+from tailscope.core._errors import listing
+from tailscope.dashboard._plots.basemap import basemap_of
+from tailscope.dashboard._plots.chart import Points
+from tailscope.dashboard._settings import Options
+from tailscope.dashboard._view import Context
+
+SYMBOLS = {"tqcc": "TQCC q", "chi": "χ", "chibar": "χ-bar"}
+CAVEAT = (
+    "q lies far below the tail dependence index and is not a probability: read χ beside it. "
+    "The test also rejects strong links that fade in the far tail."
+)
+
+
+class TailOptions(Options):
+    group = "dependence"
+
+    measure: param.Selector[str] = param.Selector(
+        objects={"TQCC": "tqcc", "chi (χ)": "chi", "chi-bar": "chibar"},
+        label="Measure",
+        doc="TQCC compares the largest quotients; chi is the share of extreme days that coincide.",
+    )
+    partners: param.Selector[str] = param.Selector(
+        objects={"Within the radius": "radius", "All stations": "all"},
+        label="Partners",
+        doc="Where each station's strongest partner is looked for.",
+    )
+    radius = param.Number(
+        default=136.0,
+        bounds=(10, 600),
+        step=2,
+        label="Radius (km)",
+        doc="Pairs up to this far apart are tested.",
+    )
+    significant_only = param.Boolean(
+        label="Significant only", doc="Maps only the pairs that pass the test, as the paper does."
+    )
+    null_check = param.Boolean(
+        default=True,
+        label="Null check",
+        doc="Repeats the test with each partner shifted by whole years, where no link is real.",
+    )
+    order = param.Integer(
+        default=1,
+        bounds=(1, 20),
+        label="Quotient order",
+        doc="Uses the k-th largest quotient, so that no single day decides q.",
+    )
+    fdr_method: param.Selector[str] = param.Selector(
+        objects={"Benjamini–Hochberg": "bh", "Benjamini–Yekutieli": "by", "None": "none"},
+        label="False discovery control",
+        doc="How the tests allow for there being many of them.",
+    )
+    fdr = param.Number(
+        default=0.05,
+        bounds=(0.01, 0.2),
+        step=0.01,
+        label="False discovery rate",
+        doc="The share of significant pairs that may be false.",
+    )
+    margins: param.Selector[str] = param.Selector(
+        objects={"Pareto tail": "pareto", "Checked tail": "checked", "Ranks alone": "ranks"},
+        label="Margins",
+        doc="How days reach the Fréchet scale; a checked tail gives way to ranks if it fits badly.",
+    )
+    floor = param.Number(
+        default=0.05,
+        bounds=(0, 0.3),
+        step=0.005,
+        label="Floor",
+        doc="The second scatter looks for the weakest partner among those above this value.",
+    )
+
+
+def analysis(context: Context) -> core.TailDependence:
+    shared, options = context.shared, context[TailOptions]
+    return context.cached(
+        core.tail_dependence,
+        context.network,
+        shared.percentile,
+        shared.lag,
+        options.radius,
+        options.order,
+        margins=options.margins,
+        fdr=options.fdr,
+        fdr_method=options.fdr_method,
+        floor=options.floor,
+    )
+
+
+def when(lag: int) -> str:
+    days = f"{abs(lag)} day{'s' * (abs(lag) > 1)}"
+    return "on the same day" if lag == 0 else f"{days} {'later' if lag > 0 else 'earlier'}"
+
+
+def poor_tail_marks(context: Context, found: core.TailDependence) -> Points:
+    poor = found.poor_tails.index if context[TailOptions].measure == "tqcc" else []
+    base, rows = basemap_of(context.whole), context.whole.positions(poor)
+    style = {"color": "third", "legend": "poor tail fit", "hover": {"id": np.array(poor, object)}}
+    return Points("poor tail", base.x[rows], base.y[rows], 11, "diamond", **style)  # type: ignore[arg-type]
+
+
+def poor_tail_warning(
+    context: Context, found: core.TailDependence, among: Sequence[str] = ()
+) -> str:
+    poor = found.poor_tails.filter(among) if among else found.poor_tails
+    if poor.empty or context[TailOptions].measure != "tqcc":
+        return ""
+    names = listing(map(context.name, poor.sort_values().index), 2)
+    return (
+        f"The tail fits poorly at {names}, which inflates q with every partner. "
+        "Set Margins to Checked tail to mend it."
+    )
+
+
+def data_notes(context: Context, found: core.TailDependence) -> list[str]:
+    notes = []
+    if left_out := len(context.whole.ids) - len(context.network.ids):
+        notes.append(f"{left_out:,} stations are left out as incomplete.")
+    if fallbacks := len(found.fallbacks):
+        notes.append(f"{fallbacks:,} stations have rank margins, as no sound tail could be fitted.")
+    return notes
