@@ -101,7 +101,14 @@ def _run_end(rows: Floats, i: int, stop: int) -> int:
 
 @kernel
 def block_scores(
-    y: Floats, a: Floats, b: Floats, block: Ints, design: Floats, role: Ints, at: Floats, out: Floats
+    y: Floats,
+    a: Floats,
+    b: Floats,
+    block: Ints,
+    design: Floats,
+    role: Ints,
+    at: Floats,
+    out: Floats,
 ) -> None:
     """Add each block's gradient to its row of `out`; `at` is rows x (location, scale, shape)."""
     terms, i, last = np.empty(10), 0, 0

@@ -21,7 +21,9 @@ BLOCK_COVARIATES = ("index", "time")
 
 def season_means(index: pd.Series, years: Ints, months: tuple[int, ...]) -> Floats:
     """The index averaged over each season; NaN if one of its months is missing."""
-    dated = isinstance(index, pd.Series) and isinstance(index.index, pd.PeriodIndex | pd.DatetimeIndex)
+    dated = isinstance(index, pd.Series) and isinstance(
+        index.index, pd.PeriodIndex | pd.DatetimeIndex
+    )
     if not dated:
         raise InputError("index must be a Series with one value a month, as `read_index` gives.")
     keys = np.asarray(index.index.year * 12 + index.index.month)
@@ -33,7 +35,11 @@ def season_means(index: pd.Series, years: Ints, months: tuple[int, ...]) -> Floa
 
 
 def gather_covariates(
-    names: Iterable[str], net: Network, years: Ints, months: tuple[int, ...], index: pd.Series | None
+    names: Iterable[str],
+    net: Network,
+    years: Ints,
+    months: tuple[int, ...],
+    index: pd.Series | None,
 ) -> dict[str, Floats]:
     """Each covariate as an array that broadcasts to blocks x stations."""
     known = [*BLOCK_COVARIATES, *net.stations.select_dtypes("number").columns]
@@ -111,7 +117,9 @@ class Records:
         else:
             kept, values = self.days(site)
             starts = np.append(np.searchsorted(kept, self.blocks.starts[used]), len(kept))
-            levels = percentiles(values, starts if self.per_block else starts[[0, -1]], self.percentile)
+            levels = percentiles(
+                values, starts if self.per_block else starts[[0, -1]], self.percentile
+            )
             levels = np.broadcast_to(levels, used.shape)
             above = np.flatnonzero(values > np.repeat(levels, np.diff(starts)))
             facts = {"threshold": levels.mean(), "extremal_index": intervals_estimate(above)}
@@ -119,7 +127,9 @@ class Records:
                 days = self.net.time.day[self.blocks.rows[kept[above]]]
                 above = above[cluster_peaks(days, values[above], self.run)]
             under = np.searchsorted(starts, above, "right") - 1
-            rows = Rows.of_exceedances(values[above], under, levels, self.blocks.share[used, site], used)
+            rows = Rows.of_exceedances(
+                values[above], under, levels, self.blocks.share[used, site], used
+            )
             facts["n_exceedances"] = len(above)
         return Sample(*rows, self.design[rows.block, site], self.terms), facts
 
@@ -131,7 +141,10 @@ def percentiles(values: Floats, starts: Ints, percentile: float) -> Floats:
     table[np.arange(sizes.max()) < sizes[:, None]] = values
     table.sort(axis=1)
     position, row = percentile * (sizes - 1) / 100, np.arange(len(sizes))
-    low, high = table[row, np.floor(position).astype(int)], table[row, np.ceil(position).astype(int)]
+    low, high = (
+        table[row, np.floor(position).astype(int)],
+        table[row, np.ceil(position).astype(int)],
+    )
     return low + position % 1 * (high - low)
 
 

@@ -111,7 +111,9 @@ def fit_pareto(x: Any, threshold: float, per_block: float = 365.25) -> MarginFit
     values, _, _ = _complete(x, ())
     above = np.flatnonzero(values > threshold)
     y, block = values[above], (above / per_block).astype(np.int64)
-    sample = Sample.of(Rows(y, np.ones(len(y)), np.zeros(len(y)), np.full(len(y), threshold), block))
+    sample = Sample.of(
+        Rows(y, np.ones(len(y)), np.zeros(len(y)), np.full(len(y), threshold), block)
+    )
     optimum = maximise_excesses(y - threshold)
     optimum = replace(optimum, theta=optimum.theta + np.array([threshold, 0, 0]))
     spread = np.zeros((3, 3))

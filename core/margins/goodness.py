@@ -38,7 +38,11 @@ def ks_check(
         observed, null = _distances(margins, site, replicates, np.random.default_rng([seed, site]))
         null = null[~np.isnan(null)]
         enough = len(null) >= replicates / 2
-        return observed, (1 + (null >= observed).sum()) / (1 + len(null)) if enough else np.nan, len(null)
+        return (
+            observed,
+            (1 + (null >= observed).sum()) / (1 + len(null)) if enough else np.nan,
+            len(null),
+        )
 
     rows = each(check, range(len(margins.ids)), "Kolmogorov-Smirnov check")
     table = pd.DataFrame(rows, margins.ids, ["statistic", "p_value", "replicates"])

@@ -63,7 +63,9 @@ def return_levels(
 
 def simulate_maxima(sample: Sample, theta: Floats, rng: np.random.Generator) -> Sample:
     """The sample with new maxima, drawn from the fit."""
-    return replace(sample, y=from_gumbel(rng.gumbel(size=len(sample.y)), *sample.parameters(theta).T))
+    return replace(
+        sample, y=from_gumbel(rng.gumbel(size=len(sample.y)), *sample.parameters(theta).T)
+    )
 
 
 def _replicate(fit: MarginFit, periods: Floats, at: At, rng: np.random.Generator) -> Floats:
@@ -115,7 +117,9 @@ def _profile_bound(fit: MarginFit, period: float, at: At, z: float) -> float:
         if abs(near - estimate) > 1e6 * error:
             return np.inf * z
         longest = max(abs(near - estimate), error)
-        step = np.sign(z) * (min(abs(target - near), longest) if (target - near) * z > 0 else longest)
+        step = np.sign(z) * (
+            min(abs(target - near), longest) if (target - near) * z > 0 else longest
+        )
     return np.nan
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from types import MappingProxyType
 from typing import Any
 
@@ -11,14 +12,14 @@ from scipy.special import ndtr
 
 from tailscope.core._errors import InputError, check_choice, check_integer, check_number, listing
 from tailscope.core._parallel import each
-from tailscope.core._types import Bools, Floats
+from tailscope.core._types import Bools, Floats, Ints
 from tailscope.core.blocks import split_blocks
 from tailscope.core.dependence.discovery import adjust_p_values
 from tailscope.core.margins import _likelihood as kernels
 from tailscope.core.margins._inputs import PARAMETERS
 from tailscope.core.margins._records import BLOCK_COVARIATES, Records, gather_covariates, pooled
 from tailscope.core.margins._sample import Optimum, Sample, Terms, covariance
-from tailscope.core.margins.distribution import gumbel_scale
+from tailscope.core.margins.distribution import gumbel_scale, shape_slopes
 from tailscope.core.margins.result import IRREGULAR, IRREGULAR_SHAPE, MarginFit
 from tailscope.core.margins.sites import estimates
 from tailscope.core.network import Network
@@ -40,7 +41,9 @@ class NetworkMargins:
 
     def __repr__(self) -> str:
         good = self._facts["converged"]
-        return f"<NetworkMargins from {self.settings['source']}: {good.sum()} of {len(good)} fitted>"
+        return (
+            f"<NetworkMargins from {self.settings['source']}: {good.sum()} of {len(good)} fitted>"
+        )
 
     @property
     def ids(self) -> pd.Index:
@@ -63,7 +66,10 @@ class NetworkMargins:
         if not self.settings["surface"]:
             raise InputError("These margins are fitted site by site: see `table()`.")
         first = int(self._facts["converged"].to_numpy().argmax())
-        columns = {"estimate": self._theta[first], "se": np.sqrt(self._covariance[first].diagonal())}
+        columns = {
+            "estimate": self._theta[first],
+            "se": np.sqrt(self._covariance[first].diagonal()),
+        }
         return pd.DataFrame(columns, _column_names(self._records.terms))
 
     def table(
@@ -131,6 +137,28 @@ class NetworkMargins:
         heights = gumbel_scale(self._records.maxima, *np.moveaxis(params, -1, 0))
         return np.where(np.isfinite(heights), heights, np.nan)
 
+    def _height_slopes(self) -> Floats:
+        """Blocks x stations x coefficients: the derivatives of `_heights` at the estimates."""
+        design, terms = self._records.design, self._records.terms
+        _, scale, shape = np.moveaxis((design * self._theta) @ terms.selector, -1, 0)
+        heights = self._heights(self._theta)
+        g, g1, _ = shape_slopes(heights, shape)
+        slopes = (
+            np.stack([1 / scale, g / scale, g1], axis=-1) * -np.exp(-shape * heights)[..., None]
+        )
+        return slopes[..., terms.role] * design
+
+    def _refit(self, counts: Ints) -> Floats:
+        """The coefficients with block t drawn `counts[t]` times; NaN where the refit fails."""
+        theta = np.full(self._theta.shape, np.nan)
+        starts = self._theta[self._fitted]
+        theta[self._fitted] = [
+            sample.resampled(counts).maximise(start).theta
+            for sample, start in zip(self._samples, starts, strict=False)
+        ]
+        return theta
+
+    @cached_property
     def _samples(self) -> list[Sample]:
         """The rows of each station that was fitted, or of all of them for a trend surface."""
         samples = [self._records.sample(site)[0] for site in np.flatnonzero(self._fitted)]
@@ -184,7 +212,9 @@ def fit_margins(
     season = tuple(range(1, 13)) if months is None else season_order(months)
     if location is None:
         location = () if index is None else ("index",)
-    terms = Terms(tuple(_names(*pair) for pair in zip(PARAMETERS, (location, scale, shape), strict=True)))
+    terms = Terms(
+        tuple(_names(*pair) for pair in zip(PARAMETERS, (location, scale, shape), strict=True))
+    )
     names = list(dict.fromkeys(name for group in terms.covariates for name in group))
     blocks = split_blocks(net, season)
     covariates = gather_covariates(names, net, blocks.labels.to_numpy(), season, index)
