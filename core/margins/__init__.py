@@ -1,5 +1,6 @@
 """The distribution of extremes at one place: fits, return levels and their diagnostics."""
 
+from tailscope.core.margins.clusters import decluster, extremal_index
 from tailscope.core.margins.diagnostics import density_table, quantile_table
 from tailscope.core.margins.distribution import gev_cdf, gev_logpdf, gev_return_level
 from tailscope.core.margins.fit import fit_gev, fit_pareto, fit_point_process
@@ -9,12 +10,7 @@ from tailscope.core.margins.intervals import return_levels
 from tailscope.core.margins.network import NetworkMargins, fit_margins
 from tailscope.core.margins.result import MarginFit
 from tailscope.core.margins.sites import fit_gev_sites
-from tailscope.core.margins.thresholds import (
-    decluster,
-    extremal_index,
-    mean_excess,
-    parameter_stability,
-)
+from tailscope.core.margins.thresholds import mean_excess, parameter_stability
 
 __all__ = [
     "FrechetMargins",

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tailscope.core._errors import InputError
+from tailscope.core._errors import InputError, check_number
 from tailscope.core._types import Floats
 
 PARAMETERS = ("location", "scale", "shape")
@@ -27,6 +27,12 @@ def numbers(name: str, x: Any, ndim: int) -> Floats:
     if np.isinf(values).any():
         raise InputError(f"{name} holds an infinite value. Mark missing values with NaN.")
     return np.asarray(values)
+
+
+def tails(level: float) -> Floats:
+    """The two probabilities that bound a central interval."""
+    level = check_number("level", level, 0.5, 0.9999)
+    return np.array([1 - level, 1 + level]) / 2
 
 
 def aligned(name: str, table: Any, x: Any) -> Any:

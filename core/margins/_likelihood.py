@@ -90,36 +90,13 @@ def _sums(y: Floats, a: Floats, b: Floats, m: float, s: float, k: float, out: Fl
 
 
 @inline
-def _run_end(rows: Floats, i: int, stop: int) -> int:
-    """Where the rows equal to row i end. They share their parameters, so they are summed at once."""
-    for end in range(i + 1, stop):
+def _run_end(rows: Floats, i: int) -> int:
+    """Where the rows equal to row i end. They share their parameters, and are summed at once."""
+    for end in range(i + 1, len(rows)):
         for j in range(rows.shape[1]):
             if rows[end, j] != rows[i, j]:
                 return end
-    return stop
-
-
-@kernel
-def block_scores(
-    y: Floats,
-    a: Floats,
-    b: Floats,
-    block: Ints,
-    design: Floats,
-    role: Ints,
-    at: Floats,
-    out: Floats,
-) -> None:
-    """Add each block's gradient to its row of `out`; `at` is rows x (location, scale, shape)."""
-    terms, i, last = np.empty(10), 0, 0
-    while i < len(y):
-        while last < len(y) and block[last] == block[i]:
-            last += 1
-        stop = _run_end(design, i, last)
-        _sums(y[i:stop], a[i:stop], b[i:stop], at[i, 0], at[i, 1], at[i, 2], terms)
-        for j in range(len(role)):
-            out[block[i], j] += design[i, j] * terms[1 + role[j]]
-        i = stop
+    return len(rows)
 
 
 @kernel
@@ -133,7 +110,7 @@ def evaluate(
     out.fill(0.0)
     while stop < len(y):
         i = stop
-        stop = len(y) if constant else _run_end(design, i, len(y))
+        stop = len(y) if constant else _run_end(design, i)
         at.fill(0.0)
         for j in range(size):
             at[role[j]] += theta[j] * (1.0 if constant else design[i, j])
@@ -161,7 +138,7 @@ def _direction(slopes: Floats, first: int, ridge: float, factor: Floats, step: F
             rest = -slopes[j, k] + (ridge * abs(slopes[j, j]) if j == k else 0.0)
             for i in range(first, k):
                 rest -= factor[j, i] * factor[k, i]
-            if j == k and not rest > 0.0:
+            if j == k and not rest > 1e-12 * abs(slopes[j, j]):
                 return False
             factor[j, k] = math.sqrt(rest) if j == k else rest / factor[k, k]
         rest = slopes[size, j]
@@ -231,6 +208,51 @@ def newton(
             if not LOWEST_SHAPE < shape < HIGHEST_SHAPE:
                 return (LOWER_BOUND if shape < 0 else UPPER_BOUND), np.nan
     return STALLED, np.nan
+
+
+@kernel
+def newton_each(
+    y: Floats,
+    a: Floats,
+    b: Floats,
+    design: Floats,
+    role: Ints,
+    offsets: Ints,
+    theta: Floats,
+    slopes: Floats,
+    loglik: Floats,
+) -> None:
+    """`newton` for each sample `offsets[g]:offsets[g + 1]`; `loglik` is NaN where it fails."""
+    for g in range(len(theta)):
+        i, j = offsets[g], offsets[g + 1]
+        loglik[g] = newton(y[i:j], a[i:j], b[i:j], design[i:j], role, role[0], theta[g], slopes[g])[
+            1
+        ]
+
+
+@kernel
+def block_scores(
+    y: Floats,
+    a: Floats,
+    b: Floats,
+    design: Floats,
+    role: Ints,
+    offsets: Ints,
+    block: Ints,
+    theta: Floats,
+    out: Floats,
+) -> None:
+    """Add the gradient of each block of sample g to `out[g, block]`."""
+    size = len(role)
+    slopes = np.empty((size + 1, size))
+    for g in range(len(theta)):
+        i = offsets[g]
+        for j in range(offsets[g] + 1, offsets[g + 1] + 1):
+            if j == offsets[g + 1] or block[j] != block[i]:
+                evaluate(y[i:j], a[i:j], b[i:j], design[i:j], role, theta[g], slopes)
+                for k in range(size):
+                    out[g, block[i], k] += slopes[size, k]
+                i = j
 
 
 @kernel

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -109,6 +109,17 @@ class Sample:
         """Whether the rows are block maxima."""
         return bool(np.isnan(self.threshold).all())
 
+    @property
+    def arrays(self) -> tuple[Floats, Floats, Floats, Floats, Ints]:
+        """The first arguments of the kernels."""
+        design = self.design if any(self.terms.covariates) else _CONSTANT
+        return self.y, self.a, self.b, design, self.terms.role
+
+    @property
+    def fewest(self) -> int:
+        """How many maxima or exceedances a fit needs."""
+        return kernels.FEWEST + len(self.terms.role) - 3
+
     def resampled(self, counts: Ints) -> "Sample":
         """With block t drawn `counts[t]` times."""
         return replace(self, a=self.a * counts[self.block], b=self.b * counts[self.block])
@@ -120,16 +131,8 @@ class Sample:
     def evaluate(self, theta: Floats) -> tuple[float, Floats, Floats]:
         """Log likelihood, gradient and Hessian."""
         out = np.empty((len(theta) + 1, len(theta)))
-        design = self.design if len(theta) > 3 else _CONSTANT
-        value = kernels.evaluate(self.y, self.a, self.b, design, self.terms.role, theta.copy(), out)
+        value = kernels.evaluate(*self.arrays, theta.copy(), out)
         return value, out[-1], out[:-1]
-
-    def block_scores(self, theta: Floats, blocks: int) -> Floats:
-        """Blocks x coefficients: each block's gradient."""
-        out = np.zeros((blocks, len(theta)))
-        rows = self.y, self.a, self.b, self.block, self.design
-        kernels.block_scores(*rows, self.terms.role, self.parameters(theta), out)
-        return out
 
     def failure(self, reason: str) -> Optimum:
         size = len(self.terms.role)
@@ -137,18 +140,16 @@ class Sample:
 
     def maximise(self, start: Floats | None = None) -> Optimum:
         """The maximum likelihood, from `start` if that leads there, else from moment estimates."""
-        size, role = len(self.terms.role), self.terms.role
-        values, needed = self.y[self.a > 0], kernels.FEWEST + size - 3
+        size, values, needed = len(self.terms.role), self.y[self.a > 0], self.fewest
         if self.a.sum() < needed:
-            kind = "maxima" if self.maxima else "exceedances"
+            kind = "exceedances" if not self.maxima else "maxima" if len(self.y) else "values"
             return self.failure(f"only {self.a.sum():.0f} {kind} (at least {needed} are needed)")
         if np.ptp(values) == 0:
             return self.failure(kernels.REASONS[kernels.CONSTANT])
         slopes, status = np.empty((size + 1, size)), kernels.STALLED
 
         def climb(design: Floats, theta: Floats) -> tuple[int, float]:
-            rows = design if size > 3 else _CONSTANT
-            return kernels.newton(self.y, self.a, self.b, rows, role, 0, theta, slopes)
+            return kernels.newton(*replace(self, design=design).arrays, 0, theta, slopes)
 
         if start is not None:
             found, loglik = climb(self.design, theta := start.copy())
@@ -195,23 +196,25 @@ class Sample:
                 kernels.gev_start(np.sort(level - x @ trend), attempt, constant)
             else:
                 excess = (self.y - self.threshold)[self.a > 0]
-                scale, shape = pareto_start(excess, attempt)
-                log_rate = np.log(self.a.sum() / self.b.sum())
-                above = from_gumbel(log_rate, 0, scale, shape)
-                constant[:] = above, scale * np.exp(shape * log_rate), shape
+                rate = self.a.sum() / self.b.sum()
+                constant = process_start(excess.mean(), excess.var(), excess.max(), rate, attempt)
             theta[intercepts] = constant
             theta[role == 0] += trend
             yield theta
 
 
-def pareto_start(excess: Floats, attempt: int) -> tuple[float, float]:
+def pareto_start(mean: Any, variance: Any, largest: Any, attempt: int) -> tuple[Floats, Floats]:
     """Scale and shape by moments, then from the restart shapes; every excess is in the support."""
-    mean = excess.mean()
+    shape = np.maximum(0.5 * (1 - mean**2 / np.maximum(variance, 1e-9 * mean**2)), -0.5)
     if attempt:
-        shape = kernels.RESTARTS[attempt - 1]
-    else:
-        shape = max(0.5 * (1 - mean**2 / max(excess.var(), 1e-9 * mean**2)), -0.5)
-    return max(mean * (1 - shape), -1.1 * shape * excess.max()), shape
+        shape = np.full_like(shape, kernels.RESTARTS[attempt - 1])
+    return np.maximum(mean * (1 - shape), -1.1 * shape * largest), shape
+
+
+def process_start(mean: Any, variance: Any, largest: Any, rate: Any, attempt: int) -> Floats:
+    """`pareto_start` as (location - threshold, scale, shape), with `rate` exceedances a block."""
+    scale, shape = pareto_start(mean, variance, largest, attempt)
+    return np.stack([from_gumbel(np.log(rate), 0, scale, shape), scale * rate**shape, shape], -1)
 
 
 def covariance(hessian: Floats) -> Floats:

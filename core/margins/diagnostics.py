@@ -6,9 +6,9 @@ from scipy.special import betaincinv
 
 from tailscope.core._errors import InputError, check_integer
 from tailscope.core._types import Floats
+from tailscope.core.margins._inputs import tails
 from tailscope.core.margins.distribution import from_gumbel, gumbel_scale
 from tailscope.core.margins.result import At, MarginFit
-from tailscope.core.margins.thresholds import tails
 
 
 def _standardised(fit: MarginFit, at: At) -> tuple[Floats, Floats, float]:
@@ -33,8 +33,8 @@ def _standardised(fit: MarginFit, at: At) -> tuple[Floats, Floats, float]:
 def quantile_table(fit: MarginFit, level: float = 0.95, at: At = None) -> pd.DataFrame:
     """Each maximum or exceedance, `observed`, beside the `model`'s quantile at rank / (n + 1).
 
-    `lower` and `upper` bound that order statistic pointwise if the fit is the truth, and `period` is
-    its empirical return period. With covariates or varying thresholds, values are first moved to
+    `lower` and `upper` bound that order statistic pointwise if the fit is the truth, and `period`
+    is its empirical return period. With covariates or varying thresholds, values are first moved to
     the covariates `at` and a common threshold, keeping their probabilities.
     """
     observed, there, lowest = _standardised(fit, at)

@@ -1,15 +1,15 @@
-"""The parametric-bootstrap Kolmogorov-Smirnov check of each station's maxima (Shang et al., 6.1)."""
+"""The parametric-bootstrap Kolmogorov-Smirnov check of the maxima (Shang et al., 6.1)."""
 
 import numpy as np
 import pandas as pd
 
-from tailscope.core._errors import check_integer, check_number
-from tailscope.core._parallel import checkpoint, each
+from tailscope.core._errors import InputError, check_integer, check_number
+from tailscope.core._parallel import checkpoint, each, spans
 from tailscope.core._types import Floats
 from tailscope.core.dependence.discovery import adjust_p_values
-from tailscope.core.margins._sample import Rows, Sample
+from tailscope.core.margins._batch import Batch
+from tailscope.core.margins._sample import Rows
 from tailscope.core.margins.distribution import from_gumbel, gev_cdf, gumbel_scale
-from tailscope.core.margins.frechet import fit_rows
 from tailscope.core.margins.network import NetworkMargins
 
 
@@ -28,6 +28,10 @@ def ks_check(
     (those whose refit converged). Each replicate draws maxima or exceedances from the fit, sets the
     thresholds by the same rule, and is refitted. A trend surface is taken as known.
     """
+    if not isinstance(margins, NetworkMargins):
+        raise InputError(
+            f"margins must come from `fit_margins`, not be a {type(margins).__name__}."
+        )
     check_integer("replicates", replicates, 19, 1_000_000)
     check_integer("seed", seed, 0, 2**63 - 1)
     check_number("fdr", fdr, 0, 1)
@@ -62,25 +66,28 @@ def _distances(
     observed = float(ks_distance(gev_cdf(records.blocks.maxima[used, site], *params)))
     if margins.settings["surface"]:
         return observed, ks_distance(rng.random((replicates, len(used))))
-    maxima = from_gumbel(rng.gumbel(size=(replicates, len(used))), *params)
-    if records.percentile is None and len(theta) == 3:
-        refitted = fit_rows(maxima, np.tile(theta, (replicates, 1))).params
-        return observed, ks_distance(gev_cdf(maxima, *refitted.T[..., None]))
+    real = records.batch(np.array([site]))[0].whole
 
-    share, real = records.blocks.share[used, site], records.sample(site)[0]
-    refitted = np.empty((replicates, len(theta)))
-    for r in range(replicates):
+    def distances(count: int) -> Floats:
         checkpoint()
+        truth, blocks = np.tile(params, count), np.tile(used, count)
+        share = records.blocks.share[blocks, site]
         if records.percentile is None:
-            rows = Rows.of_maxima(maxima[r], np.arange(len(used)))
+            maxima = from_gumbel(rng.gumbel(size=len(blocks)), *truth)
+            rows = Rows.of_maxima(maxima, np.arange(len(blocks)))
         elif records.per_block and not records.run:
-            rank = (share * records.blocks.days[used] - 1) * (100 - records.percentile) / 100
-            rows, maxima[r] = _largest(params, share, rank, rng)
+            rank = (share * records.blocks.days[blocks] - 1) * (100 - records.percentile) / 100
+            rows, maxima = _largest(truth, share, rank, rng)
         else:
-            rows, maxima[r] = _above(params, share, real.threshold[real.b > 0], rng)
-        refitted[r] = Sample(*rows, design[rows.block], terms).maximise(theta).theta
-    params = np.moveaxis((design * refitted[:, None]) @ terms.selector, -1, 0)
-    return observed, ks_distance(gev_cdf(maxima, *params))
+            rows, maxima = _above(truth, share, np.tile(real.threshold[real.b > 0], count), rng)
+        batch = Batch.of(rows, np.tile(design, (count, 1, 1)), terms)
+        refitted = batch.maximise(np.tile(theta, (count, 1))).theta
+        fitted = np.moveaxis((design * refitted[:, None]) @ terms.selector, -1, 0)
+        return ks_distance(gev_cdf(maxima.reshape(count, -1), *fitted))
+
+    return observed, np.concatenate(
+        [distances(stop - start) for start, stop in spans(replicates, 100)]
+    )
 
 
 def _largest(

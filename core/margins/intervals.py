@@ -11,12 +11,12 @@ from tailscope.core._errors import InputError, check_choice, check_integer
 from tailscope.core._newton import Slopes, climb
 from tailscope.core._parallel import checkpoint
 from tailscope.core._types import Floats
+from tailscope.core.margins._inputs import tails
 from tailscope.core.margins._sample import Sample
 from tailscope.core.margins.distribution import check_periods, from_gumbel, shape_slopes
 from tailscope.core.margins.fit import by_l_moments
 from tailscope.core.margins.pareto import maximise_excesses
 from tailscope.core.margins.result import At, MarginFit
-from tailscope.core.margins.thresholds import tails
 
 INTERVALS = ("delta", "profile", "bootstrap")
 

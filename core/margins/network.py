@@ -5,25 +5,34 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from tailscope.core._errors import InputError, check_choice, check_integer, check_number, listing
 from tailscope.core._parallel import each
 from tailscope.core._types import Bools, Floats, Ints
-from tailscope.core.blocks import split_blocks
+from tailscope.core.blocks import Blocks, split_blocks
 from tailscope.core.dependence.discovery import adjust_p_values
 from tailscope.core.margins import _likelihood as kernels
+from tailscope.core.margins._batch import Batch
+from tailscope.core.margins._covariates import BLOCK_COVARIATES, decades, gather_covariates
 from tailscope.core.margins._inputs import PARAMETERS
-from tailscope.core.margins._records import BLOCK_COVARIATES, Records, gather_covariates, pooled
-from tailscope.core.margins._sample import Optimum, Sample, Terms, covariance
+from tailscope.core.margins._records import Records
+from tailscope.core.margins._sample import Optimum, Terms, covariance
 from tailscope.core.margins.distribution import gumbel_scale, shape_slopes
+from tailscope.core.margins.frechet import fit_rows
 from tailscope.core.margins.result import IRREGULAR, IRREGULAR_SHAPE, MarginFit
 from tailscope.core.margins.sites import estimates
 from tailscope.core.network import Network
 from tailscope.core.timeaxis import season_order
+
+SOURCES, THRESHOLDS = ("maxima", "point_process"), ("station", "block")
+_THRESHOLD_COLUMNS = ("threshold", "extremal_index", "n_exceedances", "n_days")
+_last_split: WeakKeyDictionary[Network, tuple[tuple[int, ...], Blocks]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -107,10 +116,13 @@ class NetworkMargins:
         if self.settings["surface"]:
             raise InputError("A trend surface has no fit for one station. Fit site by site.")
         site, records = int(self._records.net.positions([station])[0]), self._records
-        sample, row = records.sample(site)[0], self._facts.iloc[site]
+        row = self._facts.iloc[site]
+        if not row["n_blocks"]:
+            raise InputError(f"Station {station} has no fit: {row['reason']}.")
+        sample = records.batch(np.array([site]))[0].whole
         optimum = Optimum(self._theta[site], np.empty(0), row["loglik"], row["reason"])
         model = "gev" if records.percentile is None else "point_process"
-        n = int(row["n_blocks"]) if model == "gev" else len(records.days(site)[0])
+        n = int(row["n_blocks"]) if model == "gev" else int(np.nan_to_num(row["n_days"]))
         settings = MappingProxyType({**self.settings, "per_block": records.blocks.days.mean()})
         return MarginFit(model, "likelihood", n, sample, optimum, self._covariance[site], settings)
 
@@ -118,7 +130,7 @@ class NetworkMargins:
         """Stations x coefficients: the design in a season with this index, ending in this year."""
         at = {
             "index": check_number("index", index, -1e6, 1e6),
-            "time": (check_integer("year", year, 0, 9999) - 2000) / 10,
+            "time": float(decades(check_integer("year", year, 0, 9999))),
         }
         rows = self._records.design[0].copy()
         for j, (_, name) in enumerate(self._records.terms.pairs):
@@ -151,18 +163,15 @@ class NetworkMargins:
     def _refit(self, counts: Ints) -> Floats:
         """The coefficients with block t drawn `counts[t]` times; NaN where the refit fails."""
         theta = np.full(self._theta.shape, np.nan)
-        starts = self._theta[self._fitted]
-        theta[self._fitted] = [
-            sample.resampled(counts).maximise(start).theta
-            for sample, start in zip(self._samples, starts, strict=False)
-        ]
+        start = self._theta[self._fitted][: len(self._batch)]
+        theta[self._fitted] = self._batch.resampled(counts).maximise(start).theta
         return theta
 
     @cached_property
-    def _samples(self) -> list[Sample]:
-        """The rows of each station that was fitted, or of all of them for a trend surface."""
-        samples = [self._records.sample(site)[0] for site in np.flatnonzero(self._fitted)]
-        return [pooled(samples)] if self.settings["surface"] else samples
+    def _batch(self) -> Batch:
+        """The rows of the stations that were fitted: one sample each, or one for a surface."""
+        batch = self._records.batch(np.flatnonzero(self._fitted))[0]
+        return Batch.pooled([batch]) if self.settings["surface"] else batch
 
     @property
     def _fitted(self) -> Bools:
@@ -194,29 +203,31 @@ def fit_margins(
     surface: bool = False,
     min_blocks: int = 10,
 ) -> NetworkMargins:
-    """The GEV of each station's maximum over `months` (by default the year).
+    """The GEV of each station's maximum over `months`: by default, all that the data covers.
 
-    `source` is "maxima", or "point_process" for the days above a `percentile` (equation 4.1) of each
-    "station" or of each "block"; `run` > 0 declusters them. `location`, `scale` and `shape` name
-    covariates, which enter linearly: "index" (its mean over the season, as given; by default in the
-    location), "time", and with `surface` also "lon", "lat", "elevation" or another numeric column of
-    the stations. `surface` fits one set of coefficients for all stations.
+    `source` is "maxima", or "point_process" for the days above a `percentile` (equation 4.1) of
+    each "station" or of each "block"; `run` > 0 declusters them. `location`, `scale` and `shape`
+    name covariates, which enter linearly: "index" (its mean over the season, as given; by default
+    in the location), "time", and with `surface` also "lon", "lat", "elevation" or another numeric
+    column of the stations. `surface` fits one set of coefficients for all stations.
 
     Standard errors are the sandwich over blocks, except for site-by-site maxima (inverse Hessian).
     """
     if not isinstance(net, Network):
         raise InputError(f"net must be a Network, not {type(net).__name__}. See `read`.")
-    daily = check_choice("source", source, ("maxima", "point_process")) == "point_process"
+    daily = check_choice("source", source, SOURCES) == "point_process"
     if daily:
         net.require_daily("The point-process fit")
-    season = tuple(range(1, 13)) if months is None else season_order(months)
+    if months is None:
+        months = range(1, 13) if net.step == "year" else net.months or range(1, 13)
+    season = season_order(months)
     if location is None:
         location = () if index is None else ("index",)
     terms = Terms(
         tuple(_names(*pair) for pair in zip(PARAMETERS, (location, scale, shape), strict=True))
     )
     names = list(dict.fromkeys(name for group in terms.covariates for name in group))
-    blocks = split_blocks(net, season)
+    blocks = _season_blocks(net, season)
     covariates = gather_covariates(names, net, blocks.labels.to_numpy(), season, index)
     if not surface and (spatial := [name for name in names if name not in BLOCK_COVARIATES]):
         raise InputError(f"{listing(spatial)} is constant at a station. Fit a trend surface.")
@@ -226,7 +237,7 @@ def fit_margins(
         terms,
         covariates,
         check_number("percentile", percentile, 50, 99.99) if daily else None,
-        check_choice("thresholds", thresholds, ("station", "block")) == "block",
+        check_choice("thresholds", thresholds, THRESHOLDS) == "block",
         check_integer("run", run, 0, 365),
     )
     settings = {"source": source, "months": season, "surface": bool(surface)}
@@ -244,41 +255,65 @@ def _names(parameter: str, given: Iterable[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(map(str, names)))
 
 
+def _season_blocks(net: Network, season: tuple[int, ...]) -> Blocks:
+    """The last split of each network is kept: a new percentile does not change it."""
+    last = _last_split.get(net)
+    if last is None or last[0] != season:
+        last = _last_split[net] = season, split_blocks(net, season)
+    return last[1]
+
+
 def _fit(records: Records, settings: Mapping[str, Any]) -> NetworkMargins:
-    (n, sites, size), counts = records.design.shape, records.counted.sum(axis=0)
+    (n, sites, size), surface = records.design.shape, settings["surface"]
     theta, spread = np.full((sites, size), np.nan), np.full((sites, size, size), np.nan)
-    influence, needed = np.full((n, sites, size), np.nan), settings["min_blocks"]
-    facts: list[dict[str, Any]] = [
-        {"loglik": np.nan, "reason": f"only {count} complete blocks ({needed} are needed)"}
-        for count in counts
-    ]
+    influence, reason = (
+        np.full((n, sites, size), np.nan),
+        _exclusions(records, settings["min_blocks"]),
+    )
+    about = () if records.percentile is None else _THRESHOLD_COLUMNS
+    facts = {name: np.full(sites, np.nan) for name in ("loglik", *about)}
 
-    def fit(members: list[int]) -> None:
-        samples = []
-        for site in members:
-            sample, about_threshold = records.sample(site)
-            samples.append(sample)
-            facts[site] |= about_threshold
-        sample = pooled(samples) if len(samples) > 1 else samples[0]
-        optimum = sample.maximise()
-        for site in members:
-            facts[site] |= {"loglik": optimum.loglik, "reason": optimum.reason}
-        if not optimum.reason:
-            inverse = covariance(optimum.hessian)
-            shares = sample.block_scores(optimum.theta, n) @ inverse
-            plain = sample.maxima and not settings["surface"]
-            theta[members], influence[:, members] = optimum.theta, shares[:, None]
-            spread[members] = inverse if plain else shares.T @ shares
+    def gather(members: Ints) -> Batch:
+        batch, columns = records.batch(members)
+        for name, column in columns.items():
+            facts[name][members] = column
+        return batch
 
-    enough = np.flatnonzero(counts >= needed).tolist()
-    each(fit, [enough] if settings["surface"] and enough else [[one] for one in enough], "Margins")
-    table = pd.DataFrame(facts, records.net.ids)
-    table.insert(0, "n_blocks", counts)
-    table["converged"] = table["reason"] == ""
+    def fit(members: Ints, batch: Batch) -> None:
+        start = np.full((len(batch), size), np.nan if surface else 0.0)
+        if not surface:
+            start[:, np.searchsorted(records.terms.role, range(3))] = (
+                batch.moment_starts() if about else fit_rows(records.maxima[:, members].T).params
+            )
+        found = batch.maximise(start)
+        inverse = covariance(found.hessian)
+        shares = batch.block_scores(found.theta, n) @ inverse
+        theta[members], influence[:, members] = found.theta, shares.swapaxes(0, 1)
+        spread[members] = shares.swapaxes(1, 2) @ shares if surface or about else inverse
+        facts["loglik"][members], reason[members] = found.loglik, found.reason
+
+    chunks = records.chunks(np.flatnonzero(reason == ""))
+    if surface and chunks:
+        fit(np.concatenate(chunks), Batch.pooled(each(gather, chunks, "Margins")))
+    else:
+        each(lambda members: fit(members, gather(members)), chunks, "Margins")
+    columns = {"n_blocks": records.counted.sum(axis=0), **facts, "converged": reason == ""}
+    table = pd.DataFrame({**columns, "reason": reason}, records.net.ids)
     table["caution"] = _cautions(records, theta, table)
-    last = ["converged", "reason", "caution"]
-    table = table[[name for name in table if name not in last] + last]
     return NetworkMargins(settings, records, table, theta, spread, influence)
+
+
+def _exclusions(records: Records, needed: int) -> NDArray[np.object_]:
+    """Why each station is not fitted at all; empty for those that are."""
+    counts = records.complete.sum(axis=0)
+    reason = np.full(len(counts), "", object)
+    reason[~records.counted.any(axis=0)] = "no block has rain"
+    few = counts < needed
+    reason[few] = [f"only {count} complete blocks ({needed} are needed)" for count in counts[few]]
+    for name, values in records.covariates.items():
+        if name not in BLOCK_COVARIATES:
+            reason[np.isnan(values[0])] = f"its {name} is unknown"
+    return reason
 
 
 def _cautions(records: Records, theta: Floats, table: pd.DataFrame) -> list[str]:
@@ -286,6 +321,6 @@ def _cautions(records: Records, theta: Floats, table: pd.DataFrame) -> list[str]
     flags = {IRREGULAR: (shapes < IRREGULAR_SHAPE).any(axis=0)}
     if records.percentile is None:
         flags["blocks without rain are left out"] = records.dry.any(axis=0)
-    elif "threshold" in table and records.net.variable.precipitation:
+    elif records.net.variable.precipitation:
         flags["the threshold falls among the dry days"] = table["threshold"].to_numpy() <= 0
     return ["; ".join(text for text, at in flags.items() if at[site]) for site in range(len(table))]

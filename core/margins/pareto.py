@@ -16,7 +16,7 @@ def maximise_excesses(excess: Floats) -> Optimum:
         rows = y, np.ones(len(y)), np.zeros(len(y)), np.empty((0, 3)), np.arange(3)
         slopes = np.empty((4, 3))
         for attempt in range(len(kernels.RESTARTS) + 1):
-            theta = np.array([0.0, *pareto_start(y, attempt)])
+            theta = np.array([0.0, *pareto_start(y.mean(), y.var(), y.max(), attempt)])
             found, loglik = kernels.newton(*rows, 1, theta, slopes)
             if found == kernels.CONVERGED:
                 return Optimum(theta, slopes[:3], loglik)

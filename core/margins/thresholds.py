@@ -1,4 +1,4 @@
-"""Choosing a threshold, and the clustering of its exceedances."""
+"""Choosing a threshold."""
 
 from typing import Any
 
@@ -7,19 +7,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from tailscope.core._errors import InputError, check_integer, check_number
-from tailscope.core._types import Floats, Ints
-from tailscope.core.margins._inputs import numbers
+from tailscope.core._errors import InputError
+from tailscope.core._types import Floats
+from tailscope.core.margins._inputs import numbers, tails
 from tailscope.core.margins.fit import fit_pareto
-from tailscope.core.timeaxis import TimeAxis
 
 _FEWEST_EXCESSES = 15
-
-
-def tails(level: float) -> Floats:
-    """The two probabilities that bound a central interval."""
-    level = check_number("level", level, 0.5, 0.9999)
-    return np.array([1 - level, 1 + level]) / 2
 
 
 def _candidates(x: Any, thresholds: ArrayLike | None) -> tuple[Floats, Floats]:
@@ -70,56 +63,3 @@ def parameter_stability(x: Any, thresholds: ArrayLike | None = None) -> pd.DataF
             }
         )
     return pd.DataFrame(rows, pd.Index(levels, name="threshold"))
-
-
-def intervals_estimate(times: Ints) -> float:
-    """The extremal index from the times of the exceedances (Ferro and Segers 2003, equation 4)."""
-    gaps = np.diff(times).astype(float)
-    if len(gaps) < 2:
-        return np.nan
-    if gaps.max() <= 2:
-        return 1.0
-    return min(2 * (gaps - 1).sum() ** 2 / (len(gaps) * ((gaps - 1) @ (gaps - 2))), 1.0)
-
-
-def cluster_peaks(days: Ints, values: Floats, run: int) -> Ints:
-    """The position of each cluster's largest exceedance; `run` days without one end a cluster."""
-    cluster = np.cumsum(np.diff(days, prepend=days[:1]) > run)
-    order = np.lexsort((-values, cluster))
-    return order[np.diff(cluster, prepend=-1) > 0]
-
-
-def _exceedances(x: Any, threshold: float) -> tuple[Floats, Ints, Ints]:
-    """The values; the positions of the exceedances in time order; and their days."""
-    values, days = numbers("x", x, 1), np.arange(len(x))
-    if isinstance(x, pd.Series) and isinstance(x.index, pd.DatetimeIndex):
-        dated = TimeAxis.from_dates(x.index).day
-        days = dated if len(np.unique(dated)) == len(dated) else days
-    above = np.flatnonzero(values > check_number("threshold", threshold, -1e300, 1e300))
-    above = above[np.argsort(days[above])]
-    return values, above, days[above]
-
-
-def extremal_index(x: Any, threshold: float, run: int | None = None) -> float:
-    """1 / the mean size of a cluster of exceedances; NaN if there are too few.
-
-    By default this is the intervals estimator, with time counted in observed values. With `run` it
-    is the number of clusters that `decluster` finds, per exceedance.
-    """
-    values, above, days = _exceedances(x, threshold)
-    if run is None:
-        return intervals_estimate(np.sort(np.cumsum(~np.isnan(values))[above]))
-    peaks = cluster_peaks(days, values[above], check_integer("run", run, 1, 10_000))
-    return len(peaks) / len(above) if len(above) else np.nan
-
-
-def decluster(x: Any, threshold: float, run: int = 1) -> Any:
-    """`x` with all but the peak of each cluster lowered to the threshold, ready for a fit.
-
-    A cluster ends after `run` steps without an exceedance: calendar days for a daily Series.
-    """
-    values, above, days = _exceedances(x, threshold)
-    peaks = above[cluster_peaks(days, values[above], check_integer("run", run, 1, 10_000))]
-    result = np.minimum(values, threshold)
-    result[peaks] = values[peaks]
-    return pd.Series(result, x.index, name=x.name) if isinstance(x, pd.Series) else result

@@ -1,0 +1,69 @@
+"""The clustering of exceedances in time."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tailscope.core._errors import check_integer, check_number
+from tailscope.core._types import Floats, Ints
+from tailscope.core.margins._inputs import numbers
+from tailscope.core.timeaxis import TimeAxis
+
+
+def intervals_estimates(times: Ints, series: Ints, n: int) -> Floats:
+    """The extremal index of each of n series, from the times of their exceedances, in order.
+
+    This is the intervals estimator of Ferro and Segers (2003).
+    """
+    within = np.diff(series) == 0
+    idle, owner = np.diff(times)[within] - 1.0, series[1:][within]
+    count, first, second = (np.bincount(owner, one, n) for one in (None, idle, idle * (idle - 1)))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(count < 2, np.nan, np.fmin(2 * first**2 / (count * second), 1))
+
+
+def cluster_peaks(days: Ints, values: Floats, run: int) -> Ints:
+    """The position of each cluster's largest exceedance; `run` days without one end a cluster."""
+    new = np.diff(days, prepend=days[:1] - run - 1) > run
+    cluster = np.cumsum(new) - 1
+    tops = np.flatnonzero(values == np.maximum.reduceat(values, np.flatnonzero(new))[cluster])
+    return tops[np.diff(cluster[tops], prepend=-1) > 0]
+
+
+def _exceedances(x: Any, threshold: float) -> tuple[Floats, Ints, Ints]:
+    """The values; the positions of the exceedances in time order; and every value's day."""
+    values = numbers("x", x, 1)
+    days = np.arange(len(values))
+    if isinstance(x, pd.Series) and isinstance(x.index, pd.DatetimeIndex):
+        dated = TimeAxis.from_dates(x.index).day
+        days = dated if len(np.unique(dated)) == len(dated) else days
+    above = np.flatnonzero(values > check_number("threshold", threshold, -1e300, 1e300))
+    above = above[np.argsort(days[above])]
+    return values, above, days
+
+
+def extremal_index(x: Any, threshold: float, run: int | None = None) -> float:
+    """1 / the mean size of a cluster of exceedances; NaN if there are too few.
+
+    By default this is the intervals estimator, with time counted in observed values. With `run` it
+    is the number of clusters that `decluster` finds, per exceedance.
+    """
+    values, above, days = _exceedances(x, threshold)
+    if run is None:
+        observed_time = np.searchsorted(np.sort(days[~np.isnan(values)]), days[above])
+        return float(intervals_estimates(observed_time, np.zeros_like(above), 1)[0])
+    peaks = cluster_peaks(days[above], values[above], check_integer("run", run, 1, 10_000))
+    return len(peaks) / len(above) if len(above) else np.nan
+
+
+def decluster(x: Any, threshold: float, run: int = 1) -> Any:
+    """`x` with all but the peak of each cluster lowered to the threshold, ready for a fit.
+
+    A cluster ends after `run` steps without an exceedance: calendar days for a daily Series.
+    """
+    values, above, days = _exceedances(x, threshold)
+    peaks = above[cluster_peaks(days[above], values[above], check_integer("run", run, 1, 10_000))]
+    result = np.minimum(values, threshold)
+    result[peaks] = values[peaks]
+    return pd.Series(result, x.index, name=x.name) if isinstance(x, pd.Series) else result
