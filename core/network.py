@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
@@ -36,13 +36,13 @@ class Network:
     values: Floats
     stations: pd.DataFrame
     time: TimeAxis
-    variable: Variable = Variable()
+    variable: Variable = field(default_factory=Variable)
     step: Step = "day"
     statistic: Statistic = "value"
     name: str = "data"
     simulated: bool = False
     cell_size: tuple[float, float] | None = None
-    provenance: Provenance = Provenance()
+    provenance: Provenance = field(default_factory=Provenance)
 
     def __post_init__(self) -> None:
         if self.values.shape != (len(self.stations), len(self.time)):

@@ -34,7 +34,7 @@ _CLOCK = re.compile(
 )
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 _FILLER = re.compile(r"(?<=\d)(st|nd|rd|th|er)\b|\b(de|of)\b|[年月日]")
-_ISO = re.compile(r"\d{4}-\d\d-\d\d")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
 _EXCEL_EPOCH = 25_569
 #: Where the year, the month and the day stand among three numbers.
 _ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}
@@ -128,6 +128,9 @@ def parse_dates(
 
     Day and month are told apart by the whole column. If it fits both ways, the user must choose.
     """
+    if all(map(_ISO.fullmatch, labels)):
+        digits = np.array([label.replace("-", "") for label in labels], np.int64)
+        return from_fields(digits // 10_000, digits // 100 % 100, digits % 100)
     seconds, valid = np.zeros(len(labels), np.int64), np.zeros(len(labels), bool)
     serial = [i for i, text in enumerate(labels) if re.fullmatch(r"[0-9]{1,5}(\.[0-9]+)?", text)]
     if order == "excel":

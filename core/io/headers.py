@@ -8,7 +8,7 @@ from tailscope.core.units import kind_of_unit
 
 _STATION = r"(station|stations|stn|sta|site|gauge|gage|location|estacion|climate|wmo|coop)"
 _ROLES = {
-    "date": r"(obs|observation|local|valid)? ?(date|dates|date ?time|time ?stamp)( (utc|lst|local))?"
+    "date": r"(obs|observation|local|valid)? ?(dates?|date ?time|time ?stamp)( (utc|lst|local))?"
     r"|(mess )?datum|fecha|data|dato|yyyymmdd|yyyy mm dd|year ?month|yyyymm",
     "year": r"(local )?(year|yr|yyyy|jahr|annee|ano|anno|jaar)",
     "month": r"(local )?(month|mon|mo|monat|mois|mes|mese|maand)",

@@ -56,9 +56,9 @@ def _by_year(lines: list[str], where: str) -> _Found | None:
     title, other, after = "", [], ""
     for number, (line, row, has_year) in enumerate(zip(lines, rows, dated, strict=True), 1):
         if not has_year or (not tables and not any(row[2:])):
-            if len(row) >= 13 and (names := [month_number(cell) for cell in row[1:13]])[0]:
-                if names != list(range(1, 13)):
-                    raise InputError(f"{where}, line {number}: the months must run from January.")
+            names = [month_number(cell) for cell in row[1:13]]
+            if len(names) == 12 and names[0] and names != list(range(1, 13)):
+                raise InputError(f"{where}, line {number}: the months must run from January.")
             title += " " + line
             other.append(line)
             continue

@@ -10,13 +10,13 @@ import pandas as pd
 from tailscope.core._errors import InputError, listing
 from tailscope.core._types import Bools, Floats, Ints
 from tailscope.core.io import ghcn, providers
-from tailscope.core.io.dates import month_number
 from tailscope.core.io.errors import AmbiguousInput, NotData
 from tailscope.core.io.headers import TIME_ROLES, role_of, split_unit, words
 from tailscope.core.io.numbers import BLANKS, TRACES, is_number
 from tailscope.core.io.options import Options
 from tailscope.core.io.plain import parse_plain
 from tailscope.core.io.record import Record, StatedUnit, order_times, pivot
+from tailscope.core.io.reshape import calendar_columns, dates_as_rows
 from tailscope.core.io.rows import check_undated, column_values, row_times, time_columns
 from tailscope.core.io.settle import statistic_of
 from tailscope.core.io.sources import stem
@@ -39,12 +39,12 @@ def read_values(data: bytes, head: Head, options: Options, notes: Notes) -> Reco
     if record := _plain(data, head, options, notes):
         return record
     table = read_table(data, head, notes)
-    when = time_columns(table)
+    table = dates_as_rows(table, time_columns(table))
+    head, when = table.head, time_columns(table)
     keyed = head.find("id", "station", "name", "element", "lat") is not None
     free = [at for at in range(len(head.header)) if _may_hold_values(table, at, when, keyed)]
     if not free:
         raise InputError(f"{head.where} has dates but no column of values.")
-    _refuse_calendar_columns(head, free, when)
     seconds, valid = row_times(table, when, options, notes)
     check_undated(table, when, valid, free, notes)
     extra, table, seconds = table.take(~valid), table.take(valid), seconds[valid]
@@ -82,18 +82,6 @@ def _may_hold_values(table: Table, at: int, when: dict[str, int], keyed: bool) -
     )
 
 
-def _refuse_calendar_columns(head: Head, free: Sequence[int], when: dict[str, int]) -> None:
-    names = [words(head.header[at]) for at in free]
-    days = {re.sub(r"^\D*0?", "", name) for name in names} >= {str(day) for day in range(1, 32)}
-    months = len({month_number(name) for name in names} - {None}) == 12 and len(names) < 20
-    if "date" not in when and "day" not in when and ((days and "month" in when) or months):
-        unit = "month" if months else "day"
-        raise NotData(
-            f"{head.where} has a column for each {unit}. Station data needs a row for each date; "
-            "a climate index is named with --index."
-        )
-
-
 def _plain(data: bytes, head: Head, options: Options, notes: Notes) -> Record | None:
     """A large wide table of plain numbers, read by the compiled parser."""
     labels = max(1, next((at for at, role in enumerate(head.roles) if role not in TIME_ROLES), 0))
@@ -106,8 +94,7 @@ def _plain(data: bytes, head: Head, options: Options, notes: Notes) -> Record | 
         or _are_variables(head, free, options)
     ):
         return None
-    options.limits.check("values", len(free) * (data.count(b"\n") - head.line), head.where)
-    parsed = parse_plain(data, head.offset, head.separator, labels, len(free))
+    parsed = parse_plain(data, head, labels, options.limits)
     if parsed is None:
         return None
     columns = [Column.of(cells) for cells in zip(*parsed[0], strict=True)]
@@ -116,7 +103,8 @@ def _plain(data: bytes, head: Head, options: Options, notes: Notes) -> Record | 
         when = time_columns(table)
     except NotData:
         return None
-    _refuse_calendar_columns(head, free, when)
+    if calendar_columns(head.header, when):
+        return None
     seconds, valid = row_times(table, when, options, notes)
     return _wide(head, free, seconds, parsed[1], options, notes) if valid.all() else None
 

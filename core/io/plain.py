@@ -6,6 +6,8 @@ from numpy.typing import NDArray
 from tailscope.core._jit import kernel
 from tailscope.core._parallel import each, spans
 from tailscope.core._types import Floats, Ints
+from tailscope.core.io.options import Limits
+from tailscope.core.io.table import Head
 
 _POWERS = 10.0 ** np.arange(16)
 
@@ -73,29 +75,30 @@ def _parse_long_numbers(rows: list[bytes], separator: bytes, out: Floats) -> boo
 
 
 def parse_plain(
-    data: bytes, offset: int, separator: str, labels: int, columns: int
+    data: bytes, head: Head, labels: int, limits: Limits
 ) -> tuple[list[list[str]], Floats] | None:
-    """Each row's first `labels` cells, and the next `columns` as columns x rows.
+    """Each row's first `labels` cells, and the others as columns x rows.
 
-    None if the table from byte `offset` on is not plain, and needs the general parser.
+    None if the table is not plain, and needs the general parser.
     """
-    mark = separator.encode()
+    mark, offset, columns = head.separator.encode(), head.offset, len(head.header) - labels
     heads, starts, ends = [], [], []
     while offset < len(data):
         end = data.find(b"\n", offset)
         end = len(data) if end < 0 else end
         if end - offset > columns + labels or data[offset:end].strip(mark):
-            *head, rest = data[offset : min(end, offset + 200)].split(mark, labels)
-            if len(head) < labels or end - offset < columns:
+            *cells, rest = data[offset : min(end, offset + 200)].split(mark, labels)
+            if len(cells) < labels or end - offset < columns:
                 return None
-            heads.append([cell.decode(errors="replace").strip().strip('"') for cell in head])
+            heads.append([cell.decode(errors="replace").strip().strip('"') for cell in cells])
             starts.append(min(end, offset + 200) - len(rest))
             ends.append(end)
         offset = end + 1
+    limits.check("values", columns * len(heads), head.where)
     text, first, last = np.frombuffer(data, np.uint8), np.array(starts), np.array(ends)
     values = np.empty((columns, len(heads)))
     failed: list[tuple[int, int]] = []
-    point = ord("," if separator == ";" and starts and data.find(b",", starts[0]) > 0 else ".")
+    point = ord("," if mark == b";" and starts and data.find(b",", starts[0]) > 0 else ".")
 
     def lines(span: tuple[int, int]) -> list[bytes]:
         return [data[starts[row] : ends[row]] for row in range(*span)]

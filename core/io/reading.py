@@ -15,6 +15,7 @@ from tailscope.core.io.merge import merge
 from tailscope.core.io.netcdf import read_netcdf
 from tailscope.core.io.options import Limits, Options
 from tailscope.core.io.record import Record
+from tailscope.core.io.reshape import stations_as_columns
 from tailscope.core.io.saved import read_saved
 from tailscope.core.io.settle import settle
 from tailscope.core.io.sources import Files, Source, Unpacker, names_of, stem
@@ -116,6 +117,8 @@ class _Load:
         if ghcn.is_dly(data) and not lists_only:
             self._settle(ghcn.read_dly(data, name, options, notes))
             return
+        if not lists_only:
+            data = stations_as_columns(data, name, options.limits)
         head = find_head(data, name, options)
         placed = head.find("lon") is not None and head.find("lat") is not None
         if placed and (lists_only or _is_station_list(head, data)):
@@ -147,8 +150,8 @@ class _Load:
             if self.lists and not lacking:
                 name, listed = self.lists[0]
                 raise OnlyStations(
-                    f"{name} is a station list ({len(listed):,} stations), with no values. Name the "
-                    "data files with it."
+                    f"{name} is a station list ({len(listed):,} stations), with no values. Name "
+                    "the data files with it."
                 )
             errors = lacking or [error for _, error in self.skipped]
             raise errors[0] if errors else InputError("There is no file in what was named.")
@@ -244,7 +247,7 @@ def read(
         "total" or other "value".
     maxima: "month" keeps only monthly maxima, so that files larger than memory can be read.
     minima: turn the sign, to study the lowest values.
-    box, years: (west, east, south, north) and (first, last) to keep; the rest of a grid is not read.
+    box, years: (west, east, south, north) and (first, last) to keep; a grid's rest is not read.
 
     Raises `AmbiguousInput`, which names the option, rather than guess. See `Network.report`.
     """
@@ -298,7 +301,7 @@ def _frame_list(stations: pd.DataFrame) -> pd.DataFrame:
 
 
 def read_stations(path_or_paths: Files, *, encoding: str | None = None) -> pd.DataFrame:
-    """A station list, indexed by id, with `name`, `lon`, `lat`, `elevation` and its other columns."""
+    """A station list, indexed by id, with `name`, `lon`, `lat`, `elevation` and other columns."""
     load = _Load(Options(encoding=encoding))
     for source in Unpacker(load.options.limits).sources(path_or_paths):
         load.add(source, lists_only=True)

@@ -110,11 +110,11 @@ def settle(record: Record, options: Options, notes: Notes) -> Network:
         if not options.minima:
             notes.say("flagged", "The rows are minima; study them with --minima", where)
 
+    summed = rain and step != "day" and statistic != "maximum"
+
     def days_of(start: int, stop: int) -> Floats:
         values = record.read(start, stop)
-        screening.blank_codes(
-            values, record, kind if step == "day" else "other", unit, options, notes
-        )
+        screening.blank_codes(values, record, "other" if summed else kind, unit, options, notes)
         screening.convert(values, unit)
         if rain:
             screening.blank_negative_rain(values, record, seconds[start:stop], notes)
@@ -145,7 +145,7 @@ def settle(record: Record, options: Options, notes: Notes) -> Network:
             done += days.shape[1]
         if months:
             values, time, step, statistic = months.result(notes), months.time, "month", "maximum"
-    if unit.seconds and step != "day" and statistic != "maximum":
+    if unit.seconds and summed:
         after = time.month_start(time.year, time.month + (1 if step == "month" else 12))
         values, statistic = values * (after - time.day), "total"
 

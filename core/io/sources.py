@@ -3,6 +3,7 @@
 Archives are unpacked in memory, a member at a time, so none can write anywhere.
 """
 
+import bz2
 import gzip
 import io
 import lzma
@@ -35,6 +36,7 @@ _DAMAGED = (
     zipfile.BadZipFile,
     tarfile.TarError,
 )
+_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
 _DEEPEST = 4
 _BLOCK = 1 << 24
 
@@ -138,9 +140,8 @@ class Unpacker:
         try:
             start = stream.read(512)
             stream.seek(0)
-            if start.startswith(b"\x1f\x8b"):
-                unzipped: Any = gzip.GzipFile(fileobj=stream)
-                yield from self._unpack(name, unzipped, named, depth + 1)
+            if opener := next((o for mark, o in _PACKERS.items() if start.startswith(mark)), None):
+                yield from self._unpack(name, opener(stream), named, depth + 1)
             elif start[257:262] == b"ustar":
                 yield from self._tar(name, stream, depth)
             elif start.startswith(b"PK\x03\x04"):
@@ -163,7 +164,7 @@ class Unpacker:
         return content.getvalue()
 
     def _tar(self, name: str, stream: IO[bytes], depth: int) -> Iterator[Source]:
-        with tarfile.open(fileobj=stream, mode="r|") as archive:
+        with tarfile.open(fileobj=stream, mode="r:") as archive:
             for done, member in enumerate(archive):
                 checkpoint(f"Unpacking file {done + 1:,}")
                 self._limits.check("files", done, name)

@@ -13,10 +13,10 @@ from tailscope.core.io.table import Column, Table
 
 STANDARD = ["name", "lon", "lat", "elevation"]
 _SEXAGESIMAL = re.compile(
-    r"([-+]?)(\d{1,3})[:°º ]+(\d\d?(?:\.\d+)?)(?:[:'′’ ]+(\d\d?(?:\.\d+)?))?\W*"
+    r"([-+]?)(\d{1,3})[:°º ]+(\d\d?(?:\.\d+)?)(?:[:'\u2032’ ]+(\d\d?(?:\.\d+)?))?\W*"
 )
 _PLACE = r" +-?\d+\.\d+ +-?\d+\.\d+ +-?\d+\.\d "
-#: NOAA's fixed-width lists: how a line starts, and the columns of id, lat, lon, elevation, state, name.
+#: NOAA's fixed-width lists: how a line starts, and where id, lat, lon, elevation, state, name are.
 _FIXED = (
     (r"[A-Z]{2}[\w-]{9}" + _PLACE, ((0, 11), (12, 20), (21, 30), (31, 37), (38, 40), (41, 71))),
     (r"\d{6}" + _PLACE, ((0, 6), (7, 15), (16, 25), (26, 32), (33, 35), (36, 66))),
@@ -100,7 +100,7 @@ def wrap_longitude(lon: Floats) -> Floats:
 def standard_table(stations: pd.DataFrame, where: str) -> pd.DataFrame:
     """With name, lon, lat and elevation first, and the coordinates checked."""
     table = stations.reindex(columns=list(dict.fromkeys([*STANDARD, *stations.columns])))
-    names = zip(table.index, table["name"].fillna("").tolist(), strict=True)
+    names = zip(table.index, table["name"].astype(object).fillna("").tolist(), strict=True)
     table["name"] = [str(name) or station for station, name in names]
     table["elevation"] = pd.to_numeric(table["elevation"], errors="coerce").astype(float)
     lon, lat = table["lon"].to_numpy(float), table["lat"].to_numpy(float)
@@ -109,7 +109,8 @@ def standard_table(stations: pd.DataFrame, where: str) -> pd.DataFrame:
         found = f"lon {lon[at]:g}, lat {lat[at]:g}".replace("inf", "unreadable")
         raise InputError(
             f"{where}: the coordinates of station {listing(table.index[wrong])} are not degrees "
-            f"({found}). Longitude runs from -180 to 360, latitude from -90 to 90: are they swapped?"
+            f"({found}). Longitude runs from -180 to 360, latitude from -90 to 90: are they "
+            "swapped?"
         )
     table["lon"], table["lat"] = wrap_longitude(lon), lat
     return table

@@ -103,7 +103,7 @@ class Table:
         return f"{self.head.where}, line {self.lines[row]}"
 
 
-def _lines(data: bytes) -> Iterator[tuple[int, int, str]]:
+def text_lines(data: bytes) -> Iterator[tuple[int, int, str]]:
     """(line number, offset of the next line, text) of the lines that are not empty."""
     number = 1
     offset = 0
@@ -119,7 +119,8 @@ def _clean(cell: str) -> str:
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
 
 
-def _cells(line: str, separator: str) -> list[str]:
+def split_cells(line: str, separator: str) -> list[str]:
+    """One line's cells, unquoted and trimmed."""
     if separator == " ":
         return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
     if '"' not in line:
@@ -140,6 +141,14 @@ def _are_data(rows: list[list[str]]) -> bool:
     return 2 * sum(figures) >= len(figures) or (len(rows) < 8 and any(figures))
 
 
+def _fits(header: list[str], rows: list[list[str]]) -> bool:
+    """Whether most rows are as wide as the header and hold numbers, unlike a readme's lines."""
+    fitting = [
+        abs(len(row) - len(header)) <= 1 and any(map(is_number, row[:8])) for row in rows[:20]
+    ]
+    return 3 * sum(fitting) >= 2 * len(fitting)
+
+
 def _header_row(rows: list[list[str]], spaces: bool) -> int | None:
     """The row that names dates or coordinates, or else the one above the first date."""
     usual = Counter(map(len, rows[len(rows) // 2 :])).most_common(1)[0][0]
@@ -157,7 +166,7 @@ def _header_row(rows: list[list[str]], spaces: bool) -> int | None:
         if len(row) > 60 and words:
             roles |= {role_of(cell) for cell in row[-4:]}
         keyed = roles & {"date", "year", "time", "day"} or {"lon", "lat"} <= roles
-        if keyed and spaces and not {"lon", "lat"} <= roles and abs(len(row) - usual) > 1:
+        if keyed and spaces and not {"lon", "lat"} <= roles and not _fits(row, rows[at + 1 :]):
             continue
         score = (sum(map(bool, row)) * 2 > usual, len(roles - {None}), len(words))
         if keyed and score > best_score and _are_data(rows[at + 1 :]):
@@ -175,17 +184,17 @@ def _header_row(rows: list[list[str]], spaces: bool) -> int | None:
 def find_head(data: bytes, where: str, options: Options) -> Head:
     """Look at the first lines for a separator that gives a header with rows under it."""
     sample: list[tuple[int, int, str]] = []
-    for line in _lines(data):
+    for line in text_lines(data):
         options.limits.check("columns", max(map(line[2].count, _SEPARATORS[:4])), where)
         sample.append(line)
-        if len(sample) == _SAMPLE_LINES or (line[1] > 300_000 and len(sample) > 12):
+        if len(sample) == _SAMPLE_LINES or (line[1] > 60_000 and len(sample) > 24):
             break
     if not sample:
         raise NotData(f"{where} is empty.")
     for separator in _SEPARATORS:
         if separator == " " and any(len(text) > 2_000_000 for _, _, text in sample):
             break
-        rows = [_cells(text, separator) for _, _, text in sample]
+        rows = [split_cells(text, separator) for _, _, text in sample]
         at = _header_row(rows, separator == " ")
         ghcn = next((i for i, (_, _, text) in enumerate(sample) if _GHCN_ROW.match(text)), None)
         if at is not None and (ghcn is None or at < ghcn):
@@ -201,11 +210,10 @@ def find_head(data: bytes, where: str, options: Options) -> Head:
             continue
         title = "\n".join(text for _, _, text in sample[:at])
         width = max(len(header), *map(len, rows[at:]))
-        if len(rows) > at + 1 and all(
-            len(row) == len(header) + 1 and row[-1] for row in rows[at + 1 :]
-        ):
-            if not any(role_of(cell) in TIME_ROLES for cell in header) and is_date(rows[-1][0]):
-                header = ["date", *header]  # R leaves out the heading of its row names.
+        longer = [len(row) == len(header) + 1 and row[-1] for row in rows[at + 1 :]]
+        timed = any(role_of(cell) in TIME_ROLES for cell in header[:60])
+        if longer and all(longer) and not timed and is_date(rows[-1][0]):
+            header = ["date", *header]  # R leaves out the heading of its row names.
         return Head(where, separator, tuple(header), title, offset, number + 1, width)
     dated = sum(is_date(re.split(r"[,;\t| ]", text.strip())[0]) for _, _, text in sample)
     if 2 * dated > len(sample):
@@ -225,7 +233,7 @@ def _aligned(body: bytes, head: Head) -> bytes:
     name = head.find("name")
     lines = []
     for line in body.decode().split("\n"):
-        cells = _cells(line, " ")
+        cells = split_cells(line, " ")
         if name is not None and len(cells) > len(head.header):
             rest = re.split(r"\s{2,}", line.strip().split(None, name)[-1])
             extra = len(cells) - len(head.header)
