@@ -81,18 +81,21 @@ def _tile(n: int, work: Floats) -> None:
         cdf_v = mills_v if lower else 1.0 - phi * mills_v
         vw, cross = v * w, phi_v * over[k]
         left, right = phi_w * cdf_v, cdf_w * phi_v
-        total = cdf_w * cdf_v + cross
-        slope = (left * v + right * w - cross * (vw + 1.0)) / total
-        bend = (left * w * (1.0 - v * v) + right * v * (1.0 - w * w) + 2.0 * phi_w * phi_v * vw) + (
-            cross * ((vw + 1.0) * (vw + 1.0) - w * w - v * v)
-        )
+        both = cdf_w * cdf_v
+        total = both + cross
+        # The slope of log phi(v), -vw, is taken out with it, or large squares would cancel.
+        lift, left_over = (vw, -1.0) if lower else (0.0, -1.0 - vw)
+        slope = (left * v + right * w + lift * both + cross * left_over) / total
+        bend = left * (w - vw * v + 2.0 * lift * v) + right * (v - vw * w + 2.0 * lift * w)
+        bend += 2.0 * phi_w * phi_v * vw + lift * lift * both
+        bend += cross * (left_over * left_over - w * w - v * v)
         measure = cdf_w + (phi_w * mills_v if lower else r2 * cdf_v)
         taken_out = -0.5 * v * v - _LOG_ROOT_2PI if lower else 0.0
         seen = shift == shift
         rest = taken_out - measure - x[k] - y[k] - max(x[k], y[k])
         bracket[k] = total if seen else 1.0
         value[k] = rest if seen else 0.0
-        first[k] = slope - a * phi_w if seen else 0.0
+        first[k] = slope - lift - a * phi_w if seen else 0.0
         second[k] = bend / total - slope * slope - a * phi_w * (1.0 - vw) if seen else 0.0
     for k in range(n):
         value[k] += log(bracket[k])
