@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from tailscope.core._errors import listing
+
 Action = Literal["dropped", "flagged", "read"]
 
 
@@ -15,6 +17,10 @@ class Note:
     count: int = 0
     where: tuple[str, ...] = ()
     """The stations or files concerned."""
+
+    def __str__(self) -> str:
+        count = f": {self.count:,}" * bool(self.count)
+        return self.what + count + f" ({listing(self.where)})" * bool(self.where)
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,8 @@ BLANKS = frozenset(
 )
 TRACES = frozenset({"t", "tr", "trace"})
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+#: Full-width digits and signs, and dashes for minus.
+_TYPOGRAPHIC = {code + 0xFEE0: code for code in range(0x2B, 0x3A)} | {0x2212: 45, 0x2013: 45}
 _SPACED = re.compile(r"(?<=\d)[\s'’](?=\d{3}\b)")
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*)?")
@@ -50,7 +52,8 @@ def parse_number(label: str, mark: str) -> float | None:
         return float(label)
     if label.lower() in BLANKS:
         return np.nan
-    text = _SPACED.sub("", label.lstrip("'").replace("−", "-").replace("–", "-"))
+    text = label.translate(_TYPOGRAPHIC).lstrip("'")
+    text = _SPACED.sub("", text)
     thousands = "," if mark == "." else "."
     if _GROUPED[thousands].fullmatch(text):
         text = text.replace(thousands, "")

@@ -30,9 +30,10 @@ def format_of(table: Table) -> str | None:
     head = table.head
     station = head.find("id", "station")
     noaa = station is not None and bool(
-        table.columns[station].matches(r"(GHCND:)?[A-Z]{2}[01CEMNRSW][\w-]{8}").all()
+        table.columns[station].matches(r"(GHCND:)?[A-Z]{2}[01CEMNRSW][\w-]{8}").any()
     )
-    if noaa and head.find("element") is not None and head.named(r"q.?flag") is not None:
+    flagged = head.find("element") is not None and head.named(r"q.?flag") is not None
+    if flagged and (noaa or head.named("DATA_VALUE") is not None):
         return GHCN_CSV
     if noaa and head.named("EMXP|EMXT|DP01") is not None:
         return GSOM

@@ -2,6 +2,7 @@
 
 import hashlib
 import textwrap
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,11 +39,11 @@ class LoadReport:
     duplicates: pd.DataFrame
     """Columns `station`, `other`, `reason`."""
 
-    @property
-    def timeline(self) -> pd.DataFrame:
-        """Per year, the stations `reporting` at all and those 90% `complete`."""
-        complete = (self.by_year >= BLOCK_COMPLETENESS).sum(axis=1)
-        return pd.DataFrame({"reporting": (self.by_year > 0).sum(axis=1), "complete": complete})
+    def timeline(self, ids: Iterable[str] | None = None) -> pd.DataFrame:
+        """Per year, how many of these stations are `reporting` at all, and 90% `complete`."""
+        share = self.by_year if ids is None else self.by_year.filter(list(ids))
+        complete = (share >= BLOCK_COMPLETENESS).sum(axis=1)
+        return pd.DataFrame({"reporting": (share > 0).sum(axis=1), "complete": complete})
 
     def __repr__(self) -> str:
         lines = [f"{label:<11}{text}" for label, text in self.facts.items()]
@@ -53,13 +54,8 @@ class LoadReport:
         least = self.completeness.nsmallest(3)
         lines.append(f"{'Least':<11}" + ", ".join(f"{k} {v:.0%}" for k, v in least.items()))
         for action, title in (("dropped", "Dropped"), ("flagged", "Flagged"), ("read", "Read as")):
-            chosen = [note for note in self.notes if note.action == action]
-            lines += ["", title] * bool(chosen)
-            for note in chosen:
-                count = f": {note.count:,}" if note.count else ""
-                lines.append(
-                    f"  {note.what}{count}" + f" ({listing(note.where)})" * bool(note.where)
-                )
+            if chosen := [f"  {note}" for note in self.notes if note.action == action]:
+                lines += ["", title, *chosen]
         for title, table in (
             ("Suspicious values", self.suspicious),
             ("Duplicates", self.duplicates),

@@ -19,6 +19,8 @@ from tailscope.core.io.record import DAY
 from tailscope.core.io.table import Column, Table
 from tailscope.core.provenance import Notes
 
+_DATE_LIKE = re.compile(r"\d{6}|\d+[-/.]\d+[-/.]\d+")
+
 
 def _mostly_dates(column: Column) -> bool:
     sample = [label for label in column.labels[:: max(1, len(column.labels) // 20)] if label]
@@ -104,7 +106,7 @@ def check_undated(
         cells = (table.columns[at][row] for at in values if at < len(table.columns))
         filled = any(re.match(r"[-+.,]?\d", c) and not c.startswith("-99") for c in cells)
         outside = len(dated) and (row < dated[0] or row > dated[-1])
-        remark = re.match(r"\W*[^\W\d]", text) and not is_date(text)
+        remark = re.match(r"\W*[^\W\d]", text) and not (is_date(text) or _DATE_LIKE.search(text))
         if not len(dated) or (filled and not (outside and (remark or not text))):
             spelled = "has no date" if text.lower() in BLANKS else f"has {text!r:.60} for a date"
             raise InputError(

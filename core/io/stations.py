@@ -62,6 +62,9 @@ def station_table(table: Table) -> pd.DataFrame:
     key = head.find("id", "station", "name") or 0
     if head.roles[key] in ("lon", "lat"):
         raise InputError(f"{head.where} has coordinates but no column of station ids. Name one id.")
+    table = table.take(~table.columns[key].matches(r"\W*|(grand )?total|sum|mean|average"))
+    if not len(table.lines):
+        raise InputError(f"{head.where} has no station ids under {head.header[key]!r:.60}.")
     stations = pd.DataFrame(described(table), pd.Index(table.columns[key].texts(), name="id"))
     for at, (heading, column) in enumerate(zip(head.header, table.columns, strict=True)):
         if at != key and heading and heading != "id" and head.roles[at] not in STANDARD:
@@ -118,7 +121,7 @@ def standard_table(stations: pd.DataFrame, where: str) -> pd.DataFrame:
 
 def _loose(station: str) -> str:
     """One spelling for 429 and 00429, and for GHCND:USC00042294 and USHCN's 042294."""
-    return re.sub(r"^(ghcnd:)?(usc00(?=\d{6}$))?0*", "", station.casefold())
+    return re.sub(r"^(ghcnd:)?(usc00(?=\d{6}$))?0*|\.0$", "", station.casefold())
 
 
 def look_up(ids: Sequence[str], listed: pd.DataFrame, where: str) -> pd.DataFrame:

@@ -177,7 +177,8 @@ def _header_row(rows: list[list[str]], spaces: bool) -> int | None:
     for at in range(1, len(rows)):
         run = dated[at : at + 3]
         if all(run) and not dated[at - 1] and len(rows[at - 1]) >= max(2, len(rows[at]) - 1):
-            return None if spaces and len(rows[at - 1]) > len(rows[at]) else at - 1
+            prose = spaces and (len(rows[at - 1]) > len(rows[at]) or not _fits(rows[at], rows[at:]))
+            return None if prose else at - 1
     return None
 
 
@@ -197,7 +198,7 @@ def find_head(data: bytes, where: str, options: Options) -> Head:
         rows = [split_cells(text, separator) for _, _, text in sample]
         at = _header_row(rows, separator == " ")
         ghcn = next((i for i, (_, _, text) in enumerate(sample) if _GHCN_ROW.match(text)), None)
-        if at is not None and (ghcn is None or at < ghcn):
+        if at is not None and (ghcn is None or (at < ghcn and sum(map(bool, rows[at])) >= 4)):
             header, (number, offset, _) = rows[at], sample[at]
             header[0] = header[0].lstrip("# ")
             if separator == " " and not header[0] and len(header) > len(rows[-1]):

@@ -1,10 +1,16 @@
 """The one place where bytes become text."""
 
 import codecs
+import re
 
 from tailscope.core._errors import InputError
+from tailscope.core.io.errors import AmbiguousInput
 from tailscope.core.provenance import Notes
 
+CODE_PAGES = (
+    *("cp1251", "cp1253", "cp1256", "cp874", "gbk", "big5", "cp932", "cp949"),
+    *("cp1252", "cp1250", "cp850", "mac-roman"),
+)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -29,6 +35,26 @@ def is_text(data: bytes) -> bool:
     return _marked_encoding(data) is not None or b"\0" not in data[:2000]
 
 
+def _decodes(data: bytes, encoding: str) -> bool:
+    return "\ufffd" not in data.decode(encoding, "replace")
+
+
+def _unmarked(data: bytes, name: str, notes: Notes) -> str:
+    """Text that is not valid UTF-8. Western names have lone accents; other scripts have runs."""
+    text = data.decode(errors="replace")
+    broken = text.count("\ufffd")
+    if len(text) - len(text.encode("ascii", "ignore")) >= 3 * broken:
+        notes.count("flagged", "Stray bytes in UTF-8 text", broken, name)
+        return text
+    if re.search(rb"[\x80-\xff]{4}|(?:[\x81-\x9f][\x40-\xfc]){3}", data):
+        fitting = [page for page in CODE_PAGES if _decodes(data, page)] or CODE_PAGES
+        cause = f"{name} is not Unicode, and does not look like Western European text."
+        raise AmbiguousInput(cause, "encoding", fitting)
+    what = "Not UTF-8, so read as Windows-1252; if names look wrong, give --encoding"
+    notes.say("flagged", what, name)
+    return data.decode("cp1252", "replace")
+
+
 def to_utf8(data: bytes, name: str, encoding: str | None, notes: Notes) -> bytes:
     """UTF-8 without a byte-order mark, with line feeds for line ends."""
     chosen = _marked_encoding(data) or encoding
@@ -40,9 +66,7 @@ def to_utf8(data: bytes, name: str, encoding: str | None, notes: Notes) -> bytes
         except UnicodeError as error:
             if chosen:
                 raise InputError(f"{name} is not valid {chosen}: {error}.") from None
-            data = data.decode("cp1252", "replace").encode()
-            what = "Not UTF-8, so read as Windows-1252; if names look wrong, give --encoding"
-            notes.say("read", what, name)
+            data = _unmarked(data, name, notes).encode()
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if data.endswith((b"\x1a", b"\x1a\n")):

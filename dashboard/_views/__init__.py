@@ -17,6 +17,7 @@ TABS = {
 _MODULES = (
     "dependence",
     "near_far",
+    "data",
 )
 
 VIEWS: dict[str, View] = {

@@ -1,0 +1,57 @@
+"""A drop zone for files."""
+
+from collections.abc import Callable
+from typing import Any
+
+import panel as pn
+
+_STYLE = """
+.filepond--root { margin: 0; font: inherit; max-height: 190px; }
+.filepond--panel-root { background: var(--grid); border: 1px dashed var(--accent); }
+.filepond--drop-label, .filepond--drop-label label { color: var(--ink); cursor: pointer; }
+"""
+
+
+class Dropper(pn.widgets.FileDropper):
+    """Keeps files as the bytes that were sent, and counts them on the server as they arrive."""
+
+    def __init__(
+        self, most_bytes: int, arriving: Callable[["Dropper"], None], **params: Any
+    ) -> None:
+        size = f"{most_bytes // 10**6}MB"
+        super().__init__(  # type: ignore[no-untyped-call]
+            chunk_size=2_000_000,
+            max_file_size=size,
+            previews=[],
+            stylesheets=[_STYLE],
+            sizing_mode="stretch_width",
+            margin=(4, 0),
+            **params,
+        )
+        self._most, self._arriving = most_bytes, arriving
+        self._partial: dict[str, list[bytes]] = {}
+        self.files: dict[str, bytes] = {}
+        self.received = 0
+
+    @property
+    def whole(self) -> bool:
+        """Whether no file is half way."""
+        return not self._partial
+
+    def _process_event(self, event: Any) -> None:
+        name = str(event.data["name"])
+        if event.event_name == "delete_event":
+            self.files.pop(name, None)
+        else:
+            chunk = bytes(memoryview(event.data["data"]))
+            self.received += len(chunk)
+            self._partial.setdefault(name, []).append(chunk)
+            if event.data["chunk"] == event.data["total_chunks"]:
+                label = name if name not in self.files else f"{len(self.files)}/{name}"
+                self.files[label] = b"".join(self._partial.pop(name))
+            if self.received > self._most:
+                self.release()
+        self._arriving(self)
+
+    def release(self) -> None:
+        self.files, self._partial = {}, {}

@@ -1,0 +1,117 @@
+"""The load report, beside the panel that uploads and downloads data."""
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from tailscope import core
+from tailscope.core._errors import listing
+from tailscope.dashboard._plots.chart import Axis, Boxes, Chart, Figure, Notice, Scale, Table
+from tailscope.dashboard._plots.common import station_map
+from tailscope.dashboard._view import Context, Result, View
+
+if TYPE_CHECKING:
+    from tailscope.dashboard._page.widgets import Widgets
+    from tailscope.dashboard._session import Session
+
+_ACTIONS = {"dropped": "Dropped", "flagged": "Flagged", "read": "Read as"}
+
+
+def compute(context: Context) -> Result:
+    net = context.whole
+    report, sites = net.report, "cells" if net.cell_size else "stations"
+    figures = {
+        "map": _completeness(net, report),
+        "report": _facts(report, context.index),
+        "timeline": _timeline(report, context.settings["stations"], sites),
+        "doubts": _doubts(report, net.variable.units),
+    }
+    first, last = net.years
+    sentence = (
+        f"{net.label}: {net.variable.name} at {len(net.ids):,} "
+        f"{sites if len(net.ids) > 1 else sites[:-1]}, {first}–{last}, with "
+        f"{report.completeness.mean():.1%} of the period observed. Suspicious values: "
+        f"{len(report.suspicious):,}. Duplicate {sites}: {len(report.duplicates):,}."
+    )
+    notes = [
+        "This is the data as loaded, whatever years and season are chosen.",
+        "Suspicious values and duplicates are pointed out, never removed.",
+    ]
+    layout = (*["map map map map report report report"] * 2, "timeline " * 4 + "doubts " * 3)
+    return Result(sentence, figures, layout, notes)
+
+
+def _completeness(net: core.Network, report: core.LoadReport) -> Figure:
+    title = "How much of the period was observed"
+    if not net.located:
+        return Notice(title, "A map needs coordinates. Add a list with the columns id, lon, lat.")
+    percent = 100 * report.completeness
+    lowest = min(float(percent.quantile(0.02)) // 10 * 10, 90)
+    return station_map(net, title, percent, Scale("Observed (%)", lowest, 100), surface=False)
+
+
+def _facts(report: core.LoadReport, index: pd.Series | None) -> Table:
+    rows = list(report.facts.items())
+    if index is not None:
+        low, _, high = core.phase_names(index)
+        span = f"{index.index[0]} to {index.index[-1]}"
+        rows.append(("Index", f"{index.name}, {span}; from {low} up to {high}"))
+    for action, label in _ACTIONS.items():
+        rows += [(label, str(note)) for note in report.notes if note.action == action]
+    return Table("Load report", pd.DataFrame(rows, columns=["Item", "Finding"]))
+
+
+def _timeline(report: core.LoadReport, selected: list[str], sites: str) -> Chart:
+    counts = report.timeline(selected or None)
+    year = counts.index.to_numpy()
+    layers = [
+        Boxes(
+            column,
+            year - 0.5,
+            year + 0.5,
+            0,
+            counts[column],
+            color=color,
+            legend=legend,
+            alpha=alpha,
+            hover={"Year": year, legend.capitalize(): counts[column]},
+        )
+        for column, color, alpha, legend in (
+            ("reporting", "muted", 0.45, "any values"),
+            ("complete", "accent", 0.9, "90% observed"),
+        )
+    ]
+    which = listing(selected) if 0 < len(selected) < 3 else f"{'selected ' * bool(selected)}{sites}"
+    return Chart(f"Year by year: {which}", layers, Axis("Year"), Axis(sites.capitalize()))
+
+
+def _doubts(report: core.LoadReport, units: str) -> Figure:
+    title = "Duplicates and suspicious values"
+    found = [((a, b), f"and {b}: {why}") for a, b, why in report.duplicates.to_numpy()]
+    found += [
+        ((station,), f"{value:g} {units} on {date}: {why}")
+        for station, date, value, why in report.suspicious.to_numpy()
+    ]
+    if not found:
+        return Notice(title, "None were found.")
+    rows = [(stations[0], text) for stations, text in found]
+    frame = pd.DataFrame(rows, columns=["Station", "Finding"])
+    return Table(title, frame, [stations for stations, _ in found])
+
+
+def _panel(session: "Session", widgets: "Widgets") -> Any:
+    from tailscope.dashboard._page.intake import IntakePanel
+
+    return IntakePanel(session, widgets).panel
+
+
+VIEWS = [
+    View(
+        "data",
+        "Data",
+        "Load report",
+        "Bring your own files or NOAA's stations, and see what was read, dropped and flagged.",
+        compute,
+        panel=_panel,
+    )
+]
