@@ -1,0 +1,184 @@
+"""Exact simulation by extremal functions (Dombry, Engelke and Oesting 2016).
+
+Site by site, storms that would raise the field there are proposed, and one is kept if it raises no
+earlier site. Most fail at a near neighbour, so a storm is first drawn at a few of those, and only a
+survivor is completed, by conditioning a whole Gaussian field on them. That changes no probability.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.linalg import lapack
+
+from tailscope.core._errors import InputError, check_integer
+from tailscope.core._parallel import checkpoint, each, spans
+from tailscope.core._types import Floats, Ints
+from tailscope.core.margins._inputs import numbers
+from tailscope.core.maxstable._laws import Student
+from tailscope.core.maxstable._places import Places
+from tailscope.core.maxstable.model import MaxStableModel, complete_model
+
+_NEIGHBOURS = 12
+_VALUES_PER_TASK = 400_000
+_MOST_SITES = 6_000
+_MOST_VALUES = 200_000_000
+
+
+def simulate(
+    family: str,
+    params: Mapping[str, Any],
+    xy: Any,
+    n: int,
+    seed: int | np.random.Generator | None = 0,
+    correlation: str = "powexp",
+    *,
+    elevation: Any = None,
+) -> Floats:
+    """`n` independent fields at the sites `xy`: n x sites, unit Frechet, exact.
+
+    `params` is as a fit reports it; `params["range"]` may also hold one value for each field.
+    `elevation` is needed if `params` has `q`.
+    """
+    places, n, rng = Places.of(xy, elevation), check_integer("n", n, 1, 10**9), generator(seed)
+    if not isinstance(params, Mapping) or np.ndim(params.get("range", 0)) == 0:
+        return np.exp(log_fields(complete_model(family, correlation, params), places, n, rng))
+    ranges = numbers("range", params["range"], 1)
+    if len(ranges) != n or not (ranges > 0).all():
+        raise InputError(f"range must be one positive number, or one for each of the {n} fields.")
+
+    def model(at: float) -> MaxStableModel:
+        return complete_model(family, correlation, {**params, "range": at})
+
+    if family in ("smith", "brown_resnick"):
+        first = model(ranges[0])
+        scales = (ranges[0] / ranges) ** (first.fixed.get("smooth", 2) / 2)
+        return np.exp(log_fields(first, places, n, rng, scales=scales))
+    fields = np.empty((n, len(places.xy)))
+    for value in np.unique(ranges):
+        chosen = ranges == value
+        fields[chosen] = log_fields(model(value), places, int(chosen.sum()), rng)
+    return np.exp(fields)
+
+
+def generator(seed: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"seed must be a whole number of 0 or more, not {seed!r}.") from error
+
+
+def log_fields(
+    model: MaxStableModel,
+    places: Places,
+    n: int,
+    rng: np.random.Generator,
+    floor: float = -np.inf,
+    scales: Floats | None = None,
+) -> Floats:
+    """max(log Z, floor) for a complete model. A high floor spares the storms below it.
+
+    `scales` multiplies each field's Gaussian process, for the Hüsler-Reiss families.
+    """
+    size = len(places.xy)
+    if size > _MOST_SITES or n * size > _MOST_VALUES:
+        raise InputError(
+            f"Exact simulation takes up to {_MOST_SITES:,} sites and {_MOST_VALUES:,} values at "
+            f"once, not {n:,} fields on {size:,} sites. Ask for fewer."
+        )
+    if "q" in model.fixed:
+        places.require_elevation(np.arange(size))
+    # In a scattered order the earlier sites surround each new one, and screen its storms best.
+    order = np.random.default_rng(0).permutation(size)
+    storms = _Storms.of(model, places.take(order))
+    factors, fields = np.ones(n) if scales is None else scales, np.empty((n, size))
+    parts = spans(n, max(_VALUES_PER_TASK // size, 256))
+
+    def fill(task: tuple[tuple[int, int], np.random.Generator]) -> None:
+        part = slice(*task[0])
+        fields[part, order] = storms.fields(factors[part, None], floor, task[1])
+
+    each(fill, zip(parts, rng.spawn(len(parts)), strict=True), "Simulating")
+    return fields
+
+
+@dataclass(frozen=True, eq=False)
+class _Storms:
+    """A family's storms, built on a Gaussian field G and seen from a site k where they equal 1.
+
+    Hüsler-Reiss: log Y = D - gap, with D = G - G[k]. Extremal-t: Y = max(rho + D / chi, 0) ^ dof,
+    with D = G - rho G[k] and chi^2 of dof + 1 degrees.
+    """
+
+    gap: Floats
+    covariance: Floats
+    root: Floats
+    """Rank x sites, with root' root = covariance."""
+    dof: float | None
+
+    @classmethod
+    def of(cls, model: MaxStableModel, places: Places) -> "_Storms":
+        size, law = len(places.xy), model._family.law(model.fixed)
+        gap = np.empty((size, size))
+        for span in spans(size, 64):
+            rows = slice(*span)
+            rise = places.elevation[rows, None] - places.elevation
+            gap[rows] = model._gap(model.fixed, places.xy[rows, None] - places.xy, rise)
+        dof = law.dof if isinstance(law, Student) else None
+        covariance = gap[0] + gap[:, :1] - gap if dof is None else 1 - gap
+        # Pivoting copes with the low rank of Smith's field, smooth fields and twin sites.
+        factor, pivots, rank, _ = lapack.dpstrf(covariance)
+        return cls(gap, covariance, np.triu(factor[:rank])[:, np.argsort(pivots)], dof)
+
+    def fields(self, scales: Floats, floor: float, rng: np.random.Generator) -> Floats:
+        n, size = len(scales), len(self.gap)
+        top, stock = np.full((n, size), floor), np.empty((0, size))
+        for k in range(size):
+            checkpoint()
+            near = np.argsort(self.gap[k, :k], kind="stable")[:_NEIGHBOURS]
+            weight = np.ones(size) if self.dof is None else 1 - self.gap[k]
+            whiten, loadings = self._screen(k, near, weight)
+            rows, arrival = np.arange(n), rng.standard_exponential(n)
+            while True:
+                peak = -np.log(arrival)
+                rising = peak > top[rows, k]
+                rows, arrival, peak = rows[rising], arrival[rising], peak[rising, None]
+                if not len(rows):
+                    break
+                spread = self._spread(scales[rows], rng)
+                noise = rng.standard_normal((len(rows), len(loadings)))
+                seen = peak + self._log_storm(noise @ loadings[:, near], spread, self.gap[k, near])
+                left = np.flatnonzero((seen < top[rows[:, None], near]).all(axis=1))
+                if len(left) > len(stock):
+                    stock = rng.standard_normal((max(len(left), 256), len(self.root))) @ self.root
+                if len(left):
+                    field, stock = stock[: len(left)], stock[len(left) :]
+                    field -= field[:, k, None] * weight
+                    field += (noise[left] - field[:, near] @ whiten) @ loadings
+                    storm = self._log_storm(field, spread[left], self.gap[k]) + peak[left]
+                    storm[:, k], old = peak[left, 0], top[rows[left]]
+                    kept = (storm[:, :k] < old[:, :k]).all(axis=1)
+                    top[rows[left[kept]]] = np.maximum(old[kept], storm[kept])
+                arrival = arrival + rng.standard_exponential(len(rows))
+        return top
+
+    def _screen(self, k: int, near: Ints, weight: Floats) -> tuple[Floats, Floats]:
+        """The map from D[near] to white noise, and that noise's covariance with all of D."""
+        with_k = self.covariance[k] - weight * self.covariance[k, k]
+        cross = self.covariance[near] - np.outer(self.covariance[near, k], weight)
+        cross -= np.outer(weight[near], with_k)
+        variances, axes = np.linalg.eigh(cross[:, near])
+        real = variances > 1e-13 * max(self.covariance[k, k], variances.max(initial=0))
+        whiten = axes[:, real] / np.sqrt(variances[real])
+        return whiten, whiten.T @ cross
+
+    def _spread(self, scales: Floats, rng: np.random.Generator) -> Floats:
+        """What multiplies each storm's D."""
+        return scales if self.dof is None else rng.chisquare(self.dof + 1, scales.shape) ** -0.5
+
+    def _log_storm(self, d: Floats, spread: Floats, gap: Floats) -> Floats:
+        if self.dof is None:
+            return spread * (d - spread * gap)
+        with np.errstate(divide="ignore"):
+            return self.dof * np.log(np.maximum(1 - gap + spread * d, 0))
