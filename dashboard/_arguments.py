@@ -58,6 +58,7 @@ def service_from(arguments: argparse.Namespace) -> "Service":
     options = vars(arguments)
     max_jobs = check_integer("--max-jobs", options.get("max_jobs", 1), 1, 1000)
     network, first = _data.load(arguments)
+    logging.getLogger("tailscope").info("Loaded %r", network)
     indices = [first, *(core.standard_index(core.read_index(one)) for one in arguments.also_index)]
 
     from tailscope.dashboard._dataset import Dataset, Service, named
@@ -125,3 +126,10 @@ def _report(arguments: argparse.Namespace) -> None:
 def log_to_console() -> None:
     logging.basicConfig(format="%(asctime)s %(levelname)s %(name)s: %(message)s")
     logging.getLogger("tailscope").setLevel(logging.INFO)
+    logging.getLogger("asyncio").addFilter(_worth_logging)
+
+
+def _worth_logging(record: logging.LogRecord) -> bool:
+    """A visitor who closes the page while an update is on its way is no fault."""
+    error = record.exc_info[1] if record.exc_info else None
+    return type(error).__name__ != "WebSocketClosedError"

@@ -138,10 +138,11 @@ def prepare(session: Session, scenes: Sequence[Scene]) -> tuple[list[object], li
 
 
 def tour(session: Session) -> list[Scene]:
-    """The guided tour, on the visitor's data; its stations are the strongest pair."""
+    """The guided tour, on the visitor's data; its stations are the strongest sound pair."""
     net, pair = session.dataset.network, []
     with contextlib.suppress(core.InputError):
-        pairs = core.tail_dependence(net).tests.dropna(subset="tqcc").nlargest(1, "tqcc")
+        tests = core.tail_dependence(net).tests
+        pairs = tests[~tests["poor_tail"]].dropna(subset="tqcc").nlargest(1, "tqcc")
         pair = list(pairs[["source", "target"]].to_numpy().ravel())
     return [
         Scene(step["caption"], {**step["settings"], "stations": pair[: step.get("select", 0)]})

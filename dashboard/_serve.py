@@ -7,6 +7,7 @@ from functools import cache
 from typing import Any
 
 import panel as pn
+from panel.io.resources import LOCAL_DIST
 
 from tailscope.core import InputError
 from tailscope.dashboard import _link
@@ -22,6 +23,8 @@ _PORTS_TRIED = 20
 def visit(service: Service) -> Any:
     """The page for the visitor whose document is being built."""
     document: Any = pn.state.curdoc
+    # Panel takes its styles from the internet if the websocket reached another process than the page.
+    document.template_variables.setdefault("dist_url", LOCAL_DIST)
 
     def deliver(function: Callable[[], None]) -> None:
         def batched() -> None:

@@ -20,7 +20,7 @@ from tailscope.dashboard._views import GROUPS, VIEWS
 log = logging.getLogger("tailscope")
 
 _LOOKS = {"lock", "dark"}
-_BUG = "Something went wrong in this view; the server's log has the details. Try other settings."
+BUG = "Something went wrong in this view; the server's log has the details. Try other settings."
 
 
 @dataclass(frozen=True, eq=False)
@@ -236,7 +236,7 @@ class Session:
             result, refused = placeholder(context, str(error)), True
         except Exception:
             log.exception("View %s failed", view.id)
-            result, refused = placeholder(context, _BUG), True
+            result, refused = placeholder(context, BUG), True
         desk.end()
         seconds = time.monotonic() - started
         log.log(logging.INFO if seconds > 1 else logging.DEBUG, "%s took %.2f s", view.id, seconds)

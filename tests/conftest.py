@@ -20,6 +20,14 @@ def pytest_configure(config):
         os.environ["TAILSCOPE_CACHE"] = cache.name
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A file stays on one worker, and so do all browser tests, which share their servers."""
+    for item in items:
+        group = "browser" if item.path.parent.name == "browser" else item.nodeid.split("::")[0]
+        item.add_marker(pytest.mark.xdist_group(group))
+
+
 @pytest.fixture(scope="session")
 def shared():
     folder = Path(__file__).resolve().parents[2] / "shared"

@@ -1,7 +1,7 @@
 """Model-free measures of how extremes hang together."""
 
 from tailscope.core.dependence.discovery import adjust_p_values
-from tailscope.core.dependence.madogram import extremal_coefficients, extremal_curve
+from tailscope.core.dependence.madogram import block_groups, extremal_coefficients, extremal_curve
 from tailscope.core.dependence.measures import taildep, tqcc
 from tailscope.core.dependence.pair import pair_detail
 from tailscope.core.dependence.spatial import TailDependence, rejection_rates, tail_dependence
@@ -9,6 +9,7 @@ from tailscope.core.dependence.spatial import TailDependence, rejection_rates, t
 __all__ = [
     "TailDependence",
     "adjust_p_values",
+    "block_groups",
     "extremal_coefficients",
     "extremal_curve",
     "pair_detail",

@@ -1,5 +1,6 @@
 """Pairwise extremal coefficients of block maxima, without a model."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,9 +14,12 @@ from tailscope.core._jit import kernel, vector_kernel
 from tailscope.core._parallel import each, spans
 from tailscope.core._types import Bools, Floats, Ints
 from tailscope.core.geometry import great_circle_km
+from tailscope.core.io.index import enso_phase, standard_index
 from tailscope.core.network import Network
+from tailscope.core.timeaxis import season_order, season_year
 
 ESTIMATORS = ("madogram", "cfg")
+SPLITS = ("none", "phase", "month")
 _FEWEST_BLOCKS = 10
 _FEWEST_RANKED = 5
 _MOST_PAIRS = 30_000
@@ -119,6 +123,39 @@ def _sample_pairs(net: Network, max_km: float) -> tuple[Ints, Ints, Floats, int]
             kept = np.sort(np.argpartition(key, _MOST_PAIRS)[:_MOST_PAIRS])
             i, j, km, key = i[kept], j[kept], km[kept], key[kept]
     return i, j, km, total
+
+
+def block_groups(
+    maxima: pd.DataFrame,
+    split: str,
+    index: pd.Series | None = None,
+    months: Iterable[int] | None = None,
+) -> pd.Series | None:
+    """Labels for `extremal_curve`: each block's calendar "month", its ENSO "phase", or "none".
+
+    The phase of a year, or of a season of `months`, is that of the index's mean over it. A block
+    for which the index lacks a month has no phase.
+    """
+    monthly = isinstance(maxima.index, pd.PeriodIndex)
+    if check_choice("split", split, SPLITS) == "none":
+        return None
+    if split == "month":
+        if not monthly:
+            raise InputError("Splitting by month needs monthly blocks, and these are yearly.")
+        return pd.Series(maxima.index.month, maxima.index)
+    if index is None:
+        raise InputError("Splitting by phase needs a monthly climate index, such as Niño-3.4.")
+    index = standard_index(index)
+    if not monthly:
+        season = season_order(months or range(1, 13))
+        part = index[index.index.month.isin(season)]
+        years = season_year(part.index.year.to_numpy(), part.index.month.to_numpy(), season)
+        means = part.groupby(years).sum(min_count=len(season)) / len(season)
+        means.attrs, index = index.attrs, means
+    phases = enso_phase(index).reindex(maxima.index)
+    if phases.isna().all():
+        raise InputError(f"The index {index.name} covers none of these years. Choose other years.")
+    return phases
 
 
 def extremal_curve(

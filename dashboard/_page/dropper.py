@@ -6,8 +6,9 @@ from typing import Any
 import panel as pn
 
 _STYLE = """
-.filepond--root { margin: 0; font: inherit; max-height: 190px; }
-.filepond--panel-root { background: var(--grid); border: 1px dashed var(--accent); }
+.filepond--root { margin: 0; font: inherit; max-height: 190px; border-radius: 8px;
+  outline: 1px dashed var(--accent); outline-offset: -1px; }
+.filepond--root, .filepond--panel-root, .filepond--drop-label { background: var(--page) !important; }
 .filepond--drop-label, .filepond--drop-label label { color: var(--ink); cursor: pointer; }
 """
 
@@ -25,7 +26,8 @@ class Dropper(pn.widgets.FileDropper):
             previews=[],
             stylesheets=[_STYLE],
             sizing_mode="stretch_width",
-            margin=(4, 0),
+            margin=(6, 0),
+            min_height=60,
             **params,
         )
         self._most, self._arriving = most_bytes, arriving

@@ -59,7 +59,7 @@ def _box(text: str) -> list[float] | None:
 
 
 def _strip(*buttons: str) -> str:
-    return f'<div class="strip wrap">{"".join(buttons)}</div>'
+    return f'<div class="strip wrap" style="margin:3px 0">{"".join(buttons)}</div>'
 
 
 class _Zone:
@@ -89,8 +89,9 @@ class IntakePanel:
         self._fields: dict[str, Any] = {}
         self._used: dict[str, str] = {}
         self._folds: dict[str, Any] = {}
-        self._status = Html(self._act)
-        self._typed = self._field(mui.TextAreaInput, "Coordinates", "A line for each station.")
+        pinned = {"position": "sticky", "top": "-4px", "z-index": "5", "background": "var(--paper)"}
+        self._status = Html(self._act, styles=pinned)
+        self._typed = self._field(mui.TextAreaInput, "Coordinates", "A line per station.", rows=4)
         place = Html(self._act, html=_strip(button("place", "Use these", "Reads them.", "pill go")))
         self._placing = pn.Column(self._typed, place, visible=False, **_WIDE)
         service, off = session.service, "<h2>{}</h2><p>Switched off on this server.</p>"
@@ -114,7 +115,8 @@ class IntakePanel:
             button("fold:index", "Your own index", "Any monthly index: SOI, NAO, PDO or yours."),
         )
         heading = Html(html="<h2>Your files</h2>" + paragraph("notes", about))
-        return [heading, self._data.panel, Html(self._act, html=folds), *self._folds.values()]
+        zone = [heading, self._data.panel, Html(self._act, html=folds)]
+        return [*zone, *self._folds.values()]
 
     def _reading_options(self) -> list[Any]:
         for option, (label, hint, choices) in _READING.items():
@@ -146,6 +148,7 @@ class IntakePanel:
                 "Years to fetch",
                 "Inclusive.",
                 start=1850,
+                format="0",
                 end=last + 1,
                 value=(1950, last),
             ),
@@ -154,8 +157,10 @@ class IntakePanel:
             ),
             "refresh": field(mui.Switch, "Fetch anew", "Ignores what is in the server's cache."),
         }
+        for slider in ("years", "min_complete"):
+            self._noaa[slider].margin = (2, 6)
         network, state, *rest = self._noaa.values()
-        self._folds["noaa"] = pn.Column(*rest, visible=False, **{**_WIDE, "margin": (0, 6)})
+        self._folds["noaa"] = pn.Column(*rest, visible=False, **_WIDE)
         fetch = _strip(
             button("download", "Download", "All of USHCN is a few hundred MB, once.", "pill go"),
             button("fold:noaa", "Region, years, element", "More choices of what to fetch."),
@@ -287,7 +292,7 @@ class IntakePanel:
         busy = self._arrival is not None or job is not None
         self._status.html = (
             f'<div role="status" data-loading="{busy:d}" style="overflow-wrap:anywhere;'
-            f'padding-top:{8 * bool(body)}px">{body}</div>'
+            f'padding:{6 * bool(body)}px 0">{body}</div>'
         )
         placing = not busy and 0 < len(status.unplaced) <= _MOST_TYPED
         if placing and not self._placing.visible:

@@ -22,11 +22,12 @@ from tailscope.dashboard._page.stage import FILL, Stage
 from tailscope.dashboard._page.widgets import Widgets
 from tailscope.dashboard._plots.markup import CARD_STYLE, paragraph
 from tailscope.dashboard._plots.theme import Theme
-from tailscope.dashboard._session import Outcome, Session
-from tailscope.dashboard._view import View
+from tailscope.dashboard._session import BUG, Outcome, Session, log
+from tailscope.dashboard._view import View, placeholder
 from tailscope.dashboard._views import VIEWS
 
 _TICK_SECONDS = 0.3
+_MOST_CONTROLS = 5
 _SHRINK = {"min-height": "0", "min-width": "0"}
 
 
@@ -146,7 +147,9 @@ class Page(pn.viewable.Viewer):
         view = self.session.view
         if view.id not in self._stages:
             self._stages[view.id] = Stage(self.session.pick)
-        keys = (*view.sliders, *view.controls) if self._presenting else view.controls
+        keys = view.controls
+        if self._presenting:  # one row of controls, and the sidebar's sliders among them
+            keys = list(dict.fromkeys((*view.sliders, *view.play, *keys)))[:_MOST_CONTROLS]
         for key in keys:
             if key not in self._built:
                 self._built[key] = self._control(
@@ -191,7 +194,11 @@ class Page(pn.viewable.Viewer):
     def _show(self, outcome: Outcome) -> None:
         before, self._shown = self.drawn(), self._shown + 1
         if not outcome.pending or before is None or before.pending or before.refused:
-            self._paint(outcome)
+            try:
+                self._paint(outcome)
+            except Exception:
+                log.exception("Drawing the view %s failed", outcome.view.id)
+                self._paint(replace(outcome, result=placeholder(outcome.context, BUG)))
         self._show_text()
         self._show_link()
         self._tick()

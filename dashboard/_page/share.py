@@ -21,6 +21,7 @@ class Share:
 
     def __init__(self, widgets: Widgets, drawn: Callable[[], Outcome | None]) -> None:
         self._drawn, make = drawn, widgets.themed
+        self._names: dict[str, str] = {}
         self._figure = make(
             mui.Select, label="Figure", description="The figure to export.", **_FIELD
         )
@@ -56,12 +57,13 @@ class Share:
         outcome = self._drawn()
         if outcome is None:
             return
-        figures = outcome.result.figures
-        options = {one.title: name for name, one in figures.items() if not isinstance(one, Notice)}
-        names = list(options.values())
-        value = self._figure.value if self._figure.value in names else next(iter(names), None)
-        self._figure.param.update(options=options, value=value)
-        self._download.disabled = not names
+        figures, chosen = outcome.result.figures.items(), self._names.get(self._figure.value)
+        # The options are the titles themselves: the widget does not notice a value's new label.
+        self._names = {one.title: name for name, one in figures if not isinstance(one, Notice)}
+        titles = list(self._names)
+        same = [title for title in titles if self._names[title] == chosen]
+        self._figure.param.update(options=titles, value=next(iter(same or titles), None))
+        self._download.disabled = not titles
         self._name_file()
         code = escape(_export.script(outcome.view, outcome.context, outcome.ran))
         self._code.html = (
@@ -74,13 +76,13 @@ class Share:
 
     def _name_file(self) -> None:
         if (outcome := self._drawn()) is not None:
-            stem = f"tailscope-{outcome.view.id}-{self._figure.value}"
+            stem = f"tailscope-{outcome.view.id}-{self._names.get(self._figure.value)}"
             self._download.filename = f"{stem}.{self._format.value}"
 
     def _file(self) -> io.BytesIO:
         outcome = self._drawn()
         assert outcome is not None
-        figure = outcome.result.figures[self._figure.value]
+        figure = outcome.result.figures[self._names[self._figure.value]]
         assert not isinstance(figure, Notice)
         if isinstance(figure, Chart):
             figure = figure.with_selection(outcome.context.settings["stations"])

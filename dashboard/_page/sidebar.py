@@ -84,8 +84,11 @@ class Sidebar:
     def _choices(self, key: str) -> dict[str, str]:
         session = self._session
         if key == "data":
-            own = {k: "" if k in session.service.offers else " (yours)" for k in session.offers}
-            return {offer.label + own[k]: k for k, offer in session.offers.items()}
+            labels: dict[str, str] = {}
+            for name, offer in session.offers.items():
+                label = offer.label + " (yours)" * (name not in session.service.offers)
+                labels[label + " (built in)" * (label in labels)] = name
+            return labels
         if key == "index":
             return {name: name for name in session.indices()} or {"None": ""}
         season = session.state["season"]

@@ -2,13 +2,14 @@
 
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
 import tempfile
 import time
 import urllib.request
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -18,6 +19,8 @@ ROOT = Path(__file__).resolve().parents[2]
 CHROMIUM = os.environ.get("TAILSCOPE_CHROMIUM") or next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
 )
+#: A first result may have to wait for its kernels to compile.
+PATIENCE_MS = 150_000
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 _PLOT = """const plot = [...Bokeh.index.all_views()].find(
     (view) => view.model.name === name && view.frame && view.el.isConnected);"""
@@ -37,7 +40,9 @@ def fetch(url):
 def running(command, ready_url, **options):
     """Start a process, wait until `ready_url` answers, and end it afterwards."""
     with tempfile.TemporaryFile("w+") as log:
-        process = subprocess.Popen(list(map(str, command)), stdout=log, stderr=log, **options)
+        process = subprocess.Popen(
+            list(map(str, command)), stdout=log, stderr=log, start_new_session=True, **options
+        )
 
         def output():
             return os.pread(log.fileno(), 10**7, 0).decode(errors="replace")
@@ -54,7 +59,8 @@ def running(command, ready_url, **options):
                     time.sleep(0.1)
             yield process
         finally:
-            process.terminate()
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGTERM)  # its own group, with any workers it forked
             process.wait(30)
 
 
@@ -82,7 +88,7 @@ class Visitor:
 
     def __init__(self, browser, size=(1366, 768)):
         self.context = browser.new_context(viewport={"width": size[0], "height": size[1]})
-        self.context.set_default_timeout(120_000)
+        self.context.set_default_timeout(40_000)
         self.page, self.faults = self.context.new_page(), []
         self.page.on("pageerror", lambda error: self.faults.append(error.stack or str(error)))
         self.context.route(self._outside, self._refuse)
@@ -103,7 +109,7 @@ class Visitor:
     def settle(self, after=0):
         """Wait until more than `after` results have been drawn and nothing is being computed."""
         idle = f'[data-busy="0"]:not([data-drawn="{after}"])'
-        self.page.locator(idle).wait_for(state="attached")
+        self.page.locator(idle).wait_for(state="attached", timeout=PATIENCE_MS)
         self.page.wait_for_function("Bokeh.documents[0].is_idle")
         self.page.evaluate("Promise.all([...Bokeh.index.all_views()].map((view) => view.ready))")
         self.page.evaluate(

@@ -1,0 +1,69 @@
+"""What Chromium draws after taps, lassos and sliders equals what `core` computes."""
+
+import numpy as np
+import pytest
+
+from tailscope import core
+from tailscope.dashboard._plots.basemap import basemap_of
+
+
+@pytest.fixture(params=["simulated", "ushcn"])
+def served(request):
+    net = core.example()[0] if request.param == "simulated" else request.getfixturevalue("ushcn")
+    return net, request.getfixturevalue(f"{request.param}_server").url
+
+
+def test_tap_slide_and_lasso(visitor, served):
+    net, url = served
+    visitor.open(url)
+    assert visitor.page.locator(".badge", has_text="simulated").count() == 5 * net.simulated
+
+    def drawn():
+        assert list(visitor.column("map", "stations", "id")) == list(net.ids)
+        return visitor.column("map", "stations", "color").astype(float)
+
+    np.testing.assert_array_equal(drawn(), core.tail_dependence(net).regional_partners().max_tqcc)
+
+    station, neighbour = net.ids[core.great_circle_km(net.lon, net.lat, -98, 39).argsort()[[0, 3]]]
+    visitor.tap(station)
+    visitor.slide("Threshold percentile", 2)
+    visitor.slide("Lag", 1)
+    found = core.tail_dependence(net, percentile=96, lag=1)
+    partners = found.from_station(station).set_index("target").reindex(net.ids)
+    np.testing.assert_array_equal(drawn(), partners["tqcc"])
+
+    visitor.tap(neighbour, shift=True)
+    assert f"q = {partners['tqcc'][neighbour]:.3f}" in visitor.sentence
+    assert 1 <= len(visitor.column("scatter", "deciding", "x")) <= 2
+
+    visitor.click("view:near-far")
+    table = found.stations
+    np.testing.assert_array_equal(drawn(), table["strongest_km"])
+    np.testing.assert_array_equal(
+        visitor.column("floor", "stations", "y").astype(float), table["weakest_above_floor_km"]
+    )
+
+    # A lasso on the map shows on the scatter. Stations within a pixel of its edge may go either way.
+    base = basemap_of(net)
+    (west, east), (south, north) = np.quantile([base.x, base.y], [0.3, 0.7], axis=1).T
+    visitor.lasso([west, east, east, west], [south, south, north, north])
+    depth = np.min([base.x - west, east - base.x, base.y - south, north - base.y], axis=0)
+    ringed = np.isin(base.x, visitor.column("map", "region", "x"))
+    sure = np.abs(depth) > (east - west) / 50
+    np.testing.assert_array_equal(ringed[sure], depth[sure] > 0)
+    np.testing.assert_array_equal(
+        visitor.column("all", "region", "x").astype(float), table["strongest_km"][ringed]
+    )
+
+    # And the other way round.
+    near = table["strongest_km"].median()
+    far = table["weakest_km"].quantile([0.2, 0.8]).to_numpy()
+    visitor.lasso([near / 2, near * 1.5, near * 1.5, near / 2], far[[0, 0, 1, 1]], "all")
+    picked = table[np.isin(base.x, visitor.column("map", "region", "x"))]
+    assert len(picked) > 10 and picked["strongest_km"].between(near / 2.2, near * 1.6).all()
+
+    # The address holds all this, under either name of this computer.
+    sentence, link = visitor.sentence, visitor.page.url
+    visitor.open(link.replace("127.0.0.1", "localhost"))
+    assert visitor.sentence == sentence
+    assert len(visitor.column("map", "region", "x")) == len(picked)

@@ -1,0 +1,68 @@
+"""Scenes, the presentation mode, play buttons and exports, in Chromium."""
+
+import json
+
+import numpy as np
+import pandas as pd
+from playwright.sync_api import expect
+
+from tailscope import core
+
+expect.set_options(timeout=60_000)
+
+
+def download(visitor, label):
+    with visitor.page.expect_download() as started:
+        visitor.page.get_by_text(label, exact=True).click()
+    return started.value.path()
+
+
+def test_scenes_are_saved_loaded_and_stepped_through(visitor, simulated_server):
+    page, sentences = visitor.open(simulated_server.url + "?lag=99&percentile=90").page, []
+    expect(page.get_by_role("alert")).to_contain_text("lag must be a whole number")
+    visitor.press("drawer:scenes")
+    for caption in ("<b>Same</b> day", "A day later"):
+        page.get_by_role("textbox", name="Caption").fill(caption)
+        visitor.press("add")
+        expect(page.locator(".scene").last).to_contain_text(caption)
+        sentences.append(visitor.sentence)
+        visitor.slide("Lag", 1)
+    saved = download(visitor, "Save scenes").read_bytes()
+    assert [scene["settings"]["lag"] for scene in json.loads(saved)["scenes"]] == [0, 1]
+
+    visitor.open(simulated_server.url).press("drawer:scenes")
+    file = {"name": "talk.json", "mimeType": "application/json", "buffer": saved}
+    page.locator("input[type=file]").set_input_files(file)
+    visitor.press("prepare")
+    expect(page.get_by_text("All scenes are ready.")).to_be_visible()
+    visitor.click("present")
+    expect(page.locator(".caption")).to_have_text("<b>Same</b> day")
+    expect(page.get_by_role("textbox", name="Find a station")).to_be_hidden()
+    assert visitor.sentence == sentences[0]
+    with visitor.redrawn():
+        page.keyboard.press("ArrowRight")
+    assert visitor.sentence == sentences[1]
+    page.keyboard.press("Escape")
+    expect(page.get_by_role("textbox", name="Find a station")).to_be_visible()
+
+
+def test_play_keeps_the_scale_and_an_export_has_the_drawn_numbers(visitor, simulated_server):
+    page = visitor.open(simulated_server.url + "?dependence.measure=chi&dark=true").page
+    scale = """() => [...Bokeh.documents[0].all_models].filter(
+        (model) => model.type === "ColorBar").map(({color_mapper: m}) => [m.low, m.high])"""
+    before = page.evaluate(scale)
+    with visitor.redrawn():
+        visitor.press("lag")
+    assert "later" in visitor.sentence and page.evaluate(scale) == before != []
+    visitor.press("lag")
+    expect(page.locator('[data-action="lag"]')).to_have_text("▶")
+    visitor.settle()
+
+    visitor.press("drawer:share")
+    page.get_by_role("combobox", name="Format").click()
+    page.locator("li").get_by_text("CSV").click()
+    path = download(visitor, "Download")
+    lag = int(page.get_by_role("slider", name="Lag").get_attribute("aria-valuenow"))
+    expected = core.tail_dependence(core.example()[0], lag=lag).regional_partners("chi")["max_chi"]
+    table = pd.read_csv(path, comment="#").query("layer == 'stations'")
+    np.testing.assert_allclose(table["value"], expected, rtol=1e-12)

@@ -1,0 +1,38 @@
+"""The rules of the house."""
+
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+SETUP = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
+
+
+def test_the_wheel_lists_every_package():
+    folders = {
+        path.parent.relative_to(ROOT)
+        for top in ("core", "dashboard", "assets")
+        for path in (ROOT / top).rglob("*.py")
+    }
+    assert {".".join(["tailscope", *one.parts]) for one in folders} == set(SETUP["packages"])
+
+
+def test_the_wheel_holds_every_asset():
+    patterns = ["*.py", *SETUP["package-data"]["tailscope.assets"]]
+    for path in (ROOT / "assets").iterdir():
+        assert path.is_dir() or any(map(path.match, patterns)), path
+
+
+def test_core_and_the_commands_load_nothing_that_draws():
+    script = """
+import importlib, pkgutil, sys
+from tailscope import core
+import tailscope.dashboard._cli
+for module in pkgutil.walk_packages(core.__path__, "tailscope.core."):
+    importlib.import_module(module.name)
+print(*{name.split(".")[0] for name in sys.modules})
+"""
+    loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+    assert "numba" in loaded
+    assert not loaded & {"bokeh", "panel", "holoviews", "geoviews", "matplotlib", "cartopy"}
