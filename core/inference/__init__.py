@@ -1,3 +1,24 @@
-"""inference."""
+"""Uncertainty, model choice and checks of the max-stable models."""
 
-__all__: list[str] = []
+from tailscope.core.inference.bootstrap import (
+    SurfaceComparison,
+    bootstrap_surface,
+    compare_surfaces,
+)
+from tailscope.core.inference.enso import EnsoFit, fit_enso_surface
+from tailscope.core.inference.stability import MaxStabilityTest, max_stability_test
+from tailscope.core.inference.stability_map import MaxStabilityMap, max_stability_map
+from tailscope.core.inference.surface_intervals import SurfaceIntervals
+
+__all__ = [
+    "EnsoFit",
+    "MaxStabilityMap",
+    "MaxStabilityTest",
+    "SurfaceComparison",
+    "SurfaceIntervals",
+    "bootstrap_surface",
+    "compare_surfaces",
+    "fit_enso_surface",
+    "max_stability_map",
+    "max_stability_test",
+]

@@ -1,0 +1,256 @@
+"""The block bootstrap that refits the margins, and model choice (Koh, Koch and Davison, 3.4)."""
+
+import contextlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tailscope.core._errors import InputError, check_integer
+from tailscope.core._executor import run_folder, run_tasks
+from tailscope.core._types import Floats, Ints
+from tailscope.core.inference.enso import EnsoFit, Prepared
+from tailscope.core.inference.surface_intervals import MOST_FAILED, SurfaceIntervals
+from tailscope.core.maxstable._spline import check_knots
+from tailscope.core.maxstable._surface_model import Rows
+from tailscope.core.maxstable.surface import RangeSurface, failure_of
+
+#: A constant range, one that follows the month only, and the paper's grid of knots.
+CANDIDATES = ((1, 1), (1, 4), (2, 4), (3, 4), (4, 4), (2, 5), (3, 5), (4, 5))
+
+#: Of the stored replicates: candidates x (log likelihood on the original data, theta, NaN padding).
+_VERSION = 1
+_FEWEST_BLOCKS = 5
+#: A replicate stops about a hundredth of a standard error from its maximum, or closer.
+_TOLERANCE = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Resampling:
+    """Refits of some surfaces, all on the same resampled blocks of years."""
+
+    prepared: Prepared
+    surfaces: Sequence[RangeSurface]
+    block_years: int
+    seed: int
+    scored: bool
+    """Whether each refit is also evaluated on the original data, for CLIC^b."""
+
+    def __post_init__(self) -> None:
+        check_integer("block_years", self.block_years, 1, 100)
+        check_integer("seed", self.seed, 0, 2**63 - 1)
+        if self.n_blocks < _FEWEST_BLOCKS:
+            raise InputError(
+                f"These years make {self.n_blocks} blocks of {self.block_years}, and the bootstrap "
+                f"needs at least {_FEWEST_BLOCKS}. Choose more years, or shorter blocks."
+            )
+
+    @property
+    def block(self) -> Ints:
+        year = self.prepared.record.year
+        return np.unique((year - year.min()) // self.block_years, return_inverse=True)[1]
+
+    @property
+    def n_blocks(self) -> int:
+        return int(self.block.max()) + 1
+
+    def counts(self, number: int) -> Ints:
+        """How often replicate `number` draws each month."""
+        rng, blocks = np.random.default_rng([self.seed, number]), self.n_blocks
+        return np.bincount(rng.integers(blocks, size=blocks), minlength=blocks)[self.block]
+
+    def replicate(self, number: int) -> Floats:
+        """One replicate, in the stored layout; NaN where no maximum was found."""
+        prepared, counts = self.prepared, self.counts(number)
+        record, margins = prepared.record, prepared.margins
+        drawn = np.repeat(np.arange(len(counts)), counts)
+        kept, first = np.unique(drawn, return_index=True)
+        start = margins.params[np.isin(margins.groups, record.month[kept])]
+        log_z = np.log(record.masked(record.margins(drawn, start).z[first], kept))
+        width = 1 + max(len(surface._theta) for surface in self.surfaces)
+        found = np.full((len(self.surfaces), width), np.nan)
+        for surface, out in zip(self.surfaces, found, strict=True):
+            model, original = surface._model, prepared.rows(surface)
+            rows = Rows(log_z, original.design[kept], 1.0 * counts[kept])
+            summit, _ = model.maximise(rows, surface._theta, _TOLERANCE)
+            if not failure_of(model, summit.x, rows, summit.converged):
+                out[1 : 1 + len(summit.x)] = summit.x
+                out[0] = model.evaluate(summit.x, original).value if self.scored else np.nan
+        return found
+
+    def run(
+        self,
+        replicates: int,
+        scheduler: str | None = None,
+        keep: bool = True,
+        arrived: Callable[[int, Floats], None] | None = None,
+    ) -> Floats:
+        """Replicates x surfaces x stored values."""
+        numbers, folder = range(check_integer("replicates", replicates, 1, 100_000)), None
+        if keep:
+            data, identity = self.prepared.data, list(vars(self.prepared.record).values())
+            identity += [data.sites.i, data.sites.j, data.sites.lag]
+            identity += [part for one in self.surfaces for part in (one.settings, one._theta)]
+            identity += [int(self.block_years), int(self.seed), self.scored]
+            folder = run_folder("surface", _VERSION, *identity)
+        label = "Bootstrap replicates"
+        return np.array(
+            run_tasks(Resampling.replicate, self, numbers, label, scheduler, folder, arrived)
+        )
+
+    def intervals(
+        self, found: Floats, index: pd.Series, wanted: int, which: int = 0
+    ) -> SurfaceIntervals:
+        """For one of the surfaces, from the replicates that `run` has found so far."""
+        surface = self.surfaces[which]
+        draws = found[:, which, 1 : 1 + len(surface._theta)]
+        draws = draws[~np.isnan(draws[:, 0])]
+        counts = self.n_blocks, len(draws), len(found) - len(draws)
+        settings = {**surface.settings, **self.settings(wanted)}
+        return SurfaceIntervals(surface, "bootstrap", *counts, settings, index, draws)
+
+    def settings(self, replicates: int) -> dict[str, int]:
+        return {"replicates": replicates, "block_years": self.block_years, "seed": self.seed}
+
+    def criteria(self, found: Floats) -> Floats:
+        """Replicates x surfaces: the terms whose mean is CLIC^b (equation 18)."""
+        return 2 * np.array([surface.loglik for surface in self.surfaces]) - 4 * found[:, :, 0]
+
+
+def _checked(fit: EnsoFit) -> EnsoFit:
+    if not isinstance(fit, EnsoFit):
+        raise InputError(
+            "The bootstrap refits the margins, so it needs the result of fit_enso_surface, not a "
+            f"{type(fit).__name__}."
+        )
+    return fit
+
+
+def bootstrap_surface(
+    fit: EnsoFit,
+    replicates: int = 200,
+    block_years: int = 2,
+    seed: int = 0,
+    *,
+    scheduler: str | None = None,
+    keep: bool = True,
+    partial: Callable[[SurfaceIntervals], None] | None = None,
+) -> SurfaceIntervals:
+    """Resample blocks of consecutive years, and refit the margins and the surface to each sample.
+
+    Replicate k depends on `seed` and k alone, on threads or on the Dask cluster at `scheduler`.
+    With `keep`, finished replicates stay in the cache, so a run resumes or grows. `partial` gets
+    the result so far as each one arrives.
+    """
+    surface = _checked(fit).surface
+    if np.isnan(surface.loglik):
+        raise InputError(f"There is no fit to resample: {surface.reason}. Try other settings.")
+    plan = Resampling(fit._prepared, [surface], block_years, seed, scored=False)
+    so_far: list[Floats] = []
+
+    def arrived(_: int, found: Floats) -> None:
+        if partial is not None:
+            so_far.append(found)
+            partial(plan.intervals(np.array(so_far), fit.index, replicates))
+
+    return plan.intervals(plan.run(replicates, scheduler, keep, arrived), fit.index, replicates)
+
+
+@dataclass(frozen=True, eq=False)
+class SurfaceComparison:
+    """Candidate surfaces, by CLIC and by CLIC^b (the paper's Table 2). Lower is better."""
+
+    table: pd.DataFrame
+    """A row per candidate: `index_knots`, `month_knots`, `parameters`, `loglik`, `clic`, `clic_b`,
+    their excesses `delta_clic` and `delta_clic_b` over the winner's, the Monte Carlo error
+    `delta_clic_b_se`, the `failed` replicates, and the `reason` why it cannot win, if any."""
+    best: tuple[int, int]
+    """The winner's knots: by CLIC^b or, without replicates, by CLIC."""
+    replicates: int
+    settings: Mapping[str, Any] = field(repr=False)
+
+
+def compare_surfaces(
+    fit: EnsoFit,
+    candidates: Iterable[tuple[int, int]] = CANDIDATES,
+    replicates: int = 200,
+    block_years: int = 2,
+    seed: int = 0,
+    *,
+    scheduler: str | None = None,
+    keep: bool = True,
+    partial: Callable[[SurfaceComparison], None] | None = None,
+) -> SurfaceComparison:
+    """Fit each candidate's knots with the other settings of `fit`, and rank them.
+
+    All candidates share their replicates. `replicates=0` gives CLIC alone, which takes the margins
+    as known. The other arguments are those of `bootstrap_surface`.
+    """
+    prepared, knots = _checked(fit)._prepared, list(dict.fromkeys(map(check_knots, candidates)))
+    check_integer("replicates", replicates, 0, 100_000)
+    tasks = [{**fit.settings, "knots": one} for one in knots]
+    fits = run_tasks(_fit_candidate, prepared, tasks, "Candidate surfaces", scheduler)
+    surfaces = {k: one for k, one in enumerate(fits) if one is not None and np.isfinite(one.loglik)}
+    table = pd.DataFrame(knots, columns=["index_knots", "month_knots"])
+    table["parameters"] = pd.Series(
+        {k: one._model.free.sum() for k, one in surfaces.items()}, dtype="Int64"
+    )
+    for name in ("loglik", "clic"):
+        table[name] = [np.nan if one is None else getattr(one, name) for one in fits]
+    table["reason"] = [
+        "too many knots for this data" if one is None else one.reason for one in fits
+    ]
+    settings = {name: value for name, value in fit.settings.items() if name != "knots"}
+    first = _ranked(table, pd.DataFrame(columns=table.index, dtype=float), settings)
+    if not replicates:
+        return first
+    plan = Resampling(prepared, list(surfaces.values()), block_years, seed, scored=True)
+    so_far: list[Floats] = []
+
+    def ranked(found: Floats) -> SurfaceComparison:
+        terms = pd.DataFrame(plan.criteria(found), columns=list(surfaces))
+        return _ranked(table, terms, settings | plan.settings(replicates))
+
+    def arrived(_: int, found: Floats) -> None:
+        so_far.append(found)
+        if partial is not None and len(so_far) % 5 == 0:
+            with contextlib.suppress(InputError):  # later replicates may yet give a winner
+                partial(ranked(np.array(so_far)))
+
+    if partial is not None:
+        partial(first)
+    return ranked(plan.run(replicates, scheduler, keep, arrived))
+
+
+def _fit_candidate(prepared: Prepared, settings: Mapping[str, Any]) -> RangeSurface | None:
+    try:
+        return prepared.fit(settings)
+    except InputError:
+        return None
+
+
+def _ranked(
+    fits: pd.DataFrame, terms: pd.DataFrame, settings: Mapping[str, Any]
+) -> SurfaceComparison:
+    """`terms` is replicates x candidates."""
+    table, terms = fits.drop(columns="reason"), terms.reindex(columns=fits.index)
+    failed = terms.isna().sum()
+    shaky = (failed > MOST_FAILED * len(terms)) & (fits["reason"] == "")
+    reason = fits["reason"].mask(shaky, "too many replicates found no maximum")
+    table["clic_b"] = terms.mean()
+    sound = table[reason == ""]
+    if not len(sound):
+        raise InputError(
+            f"No candidate could be fitted ({reason.iloc[0]}). Choose more stations or years, or "
+            "another family."
+        )
+    best = sound["clic_b" if len(terms) else "clic"].idxmin()
+    table["delta_clic"] = table["clic"] - sound["clic"].min()
+    table["delta_clic_b"] = table["clic_b"] - table["clic_b"][best]
+    table["delta_clic_b_se"] = terms.sub(terms[best], axis=0).sem()
+    knots = int(table["index_knots"][best]), int(table["month_knots"][best])
+    return SurfaceComparison(
+        table.assign(failed=failed, reason=reason), knots, len(terms), settings
+    )
