@@ -1,8 +1,8 @@
 """Install Tailscope outside the checkout, and open its first map in Chromium.
 
 With no arguments, the wheel is built from the source distribution and installed beside this
-environment's libraries. `--python python3.13` resolves all libraries afresh for another interpreter, and
-`--git` installs from this repository's URL instead of the wheel.
+environment's libraries. `--python python3.13` resolves all libraries afresh for that interpreter,
+and `--git` installs from this repository's URL instead of the wheel.
 """
 
 import argparse

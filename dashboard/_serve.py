@@ -23,7 +23,7 @@ _PORTS_TRIED = 20
 def visit(service: Service) -> Any:
     """The page for the visitor whose document is being built."""
     document: Any = pn.state.curdoc
-    # Panel takes its styles from the internet if the websocket reached another process than the page.
+    # Otherwise styles come from the internet, if another process than this one served the page.
     document.template_variables.setdefault("dist_url", LOCAL_DIST)
 
     def deliver(function: Callable[[], None]) -> None:

@@ -1,7 +1,7 @@
 """What a view is: a function from settings to a result, with the controls that go with it."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
@@ -73,6 +73,8 @@ class View:
     """Which of "percentile" and "lag" the view uses."""
     play: Sequence[str] = ()
     """Controls that get a play button."""
+    only_if: Mapping[str, tuple[str, object]] = field(default_factory=dict)
+    """Controls that show only while another setting has a value: {control: (setting, value)}."""
     actions: Sequence[Action] = ()
     run_label: str = "Run"
     prompt: str = "Select a region on the map, or none for all stations, and press Run."

@@ -1,6 +1,7 @@
 """Print the speed table: `python -m benchmarks.speed [GROUP ...]`."""
 
 import importlib
+import multiprocessing
 import os
 import pkgutil
 import sys
@@ -9,19 +10,27 @@ import tempfile
 from benchmarks import speed
 
 
-def main() -> None:
-    groups = [
-        module.name
-        for module in pkgutil.iter_modules(speed.__path__)
-        if module.name not in ("row", "__main__")
-    ]
+def _print_rows(group: str) -> None:
+    for row in importlib.import_module(f"benchmarks.speed.{group}").rows():
+        print(row.markdown(), flush=True)
+
+
+def main() -> int:
+    """Each group gets a process of its own, so that its peak memory is its own."""
+    modules = [module.name for module in pkgutil.iter_modules(speed.__path__)]
+    groups = sys.argv[1:] or [name for name in modules if name not in ("row", "__main__")]
+    failed = False
     with tempfile.TemporaryDirectory() as empty:
-        # An empty kernel cache makes each first call include its compilation.
+        # With an empty kernel cache, a first call includes compiling what no earlier row has used.
         os.environ.setdefault("NUMBA_CACHE_DIR", empty)
         print("| Work | Ours | Baseline | Ratio | Target | First call |\n" + "|---" * 6 + "|")
-        for group in sys.argv[1:] or groups:
-            for row in importlib.import_module(f"benchmarks.speed.{group}").rows():
-                print(row.markdown(), flush=True)
+        for group in groups:
+            sys.stdout.flush()
+            process = multiprocessing.get_context("fork").Process(target=_print_rows, args=(group,))
+            process.start()
+            process.join()
+            failed |= process.exitcode != 0
+    return failed
 
 
-main()
+sys.exit(main())

@@ -1,6 +1,5 @@
 """Runs the tile kernels over listed pairs, or over all pairs without ever holding them all."""
 
-import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -8,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tailscope.core._executor import run_tasks
 from tailscope.core._jit import kernel
-from tailscope.core._parallel import each
+from tailscope.core._parallel import checkpoint, each, spans
 from tailscope.core._types import Floats, Ints
 from tailscope.core.dependence._kernels import (
     FEWEST_EXCEEDANCES,
@@ -25,6 +25,7 @@ MEASURES = ("tqcc", "chi", "chibar")
 
 Columns = dict[str, NDArray[Any]]
 _KEPT_COUNTS_BYTES = 64 * 2**20
+_MOST_BLOCKS = 48
 _Tile = Callable[[tuple[int, int], Ints], tuple[NDArray[Any], ...]]
 
 
@@ -48,16 +49,30 @@ class PairEngine:
         chi, chibar = self._chi(joint, days)
         return {"chi": chi, "chibar": chibar, "dry_threshold": (dry > 0) & ~np.isnan(chi)}
 
-    def extremes(self, measure: str, floor: float) -> tuple[Floats, Ints]:
+    def extremes(self, measure: str, floor: float, scheduler: str | None) -> tuple[Floats, Ints]:
         """Per station, over all targets: the largest value, the smallest, and the smallest above
         `floor` (3 x stations), and the targets that have them (-1 for none)."""
-        tails, width = self.tails, self.tails.width
+        count = len(self.tails.levels)
+        tiles = [(i, j) for i in range(count) for j in range(0 if self.lag else i, count)]
+        size = -(-len(tiles) // _MOST_BLOCKS)
+        blocks = [(measure, floor, tiles[a:b]) for a, b in spans(len(tiles), size)]
+        parts = run_tasks(PairEngine._minima, self, blocks, "All pairs", scheduler)
+        value, partner = parts[0]
+        for other, who in parts[1:]:
+            better = (other < value) | ((other == value) & (who < partner))
+            value[better], partner[better] = other[better], who[better]
+        value[0] *= -1
+        value[partner < 0] = np.nan
+        return value, partner
+
+    def _minima(self, block: tuple[str, float, list[tuple[int, int]]]) -> tuple[Floats, Ints]:
+        """What `_record` keeps, over one block of pairs of tiles."""
+        (measure, floor, todo), tails, width = block, self.tails, self.tails.width
         n, unordered = len(tails.station), self.lag == 0
         tile = self._tile(measure == "tqcc", whole=True)
         value, partner = np.full((3, n), np.inf), np.full((3, n), -1)
-        lock = threading.Lock()
-
-        def visit(tiles: tuple[int, int]) -> None:
+        for tiles in todo:
+            checkpoint()
             sources, targets = (tails.station[t * width : (t + 1) * width] for t in tiles)
             reach = np.zeros((width, 2), np.int64)
             reach[: len(sources), 1] = len(targets)
@@ -66,14 +81,7 @@ class PairEngine:
             values, _, days = tile(tiles, reach)
             if measure != "tqcc":
                 values = self._chi(values, days)[measure == "chibar"]
-            with lock:
-                _record(values, reach, sources, targets, unordered, floor, value, partner)
-
-        count = len(tails.levels)
-        todo = [(i, j) for i in range(count) for j in range(i if unordered else 0, count)]
-        each(visit, todo, "All pairs")
-        value[0] *= -1
-        value[partner < 0] = np.nan
+            _record(values, reach, sources, targets, unordered, floor, value, partner)
         return value, partner
 
     def _chi(self, joint: NDArray[Any], days: NDArray[Any]) -> tuple[Floats, Floats]:

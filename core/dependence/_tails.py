@@ -77,6 +77,11 @@ class Tails:
     _shifts: dict[int, Shift] = field(default_factory=dict)
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
+    def __reduce__(self) -> tuple[type["Tails"], tuple[Any, ...]]:
+        """A Dask worker gets the data, and builds its own caches."""
+        data = (self.station, self.slot, self.levels, self.sorted, self.day)
+        return Tails, (*data, self.fallback, self.top_chance)
+
     @property
     def width(self) -> int:
         return int(self.levels.shape[2])

@@ -31,6 +31,7 @@ class TailDependence:
     fdr: float
     fdr_method: str
     floor: float
+    scheduler: str | None
     _known: dict[str, pd.DataFrame] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -78,7 +79,7 @@ class TailDependence:
         with the smallest above `floor`, their values and distances."""
         if check_choice("measure", measure, MEASURES) not in self._known:
             net, columns = self.network, {}
-            value, partner = self._engine(self.lag).extremes(measure, self.floor)
+            value, partner = self._engine(self.lag).extremes(measure, self.floor, self.scheduler)
             roles = ("strongest", "weakest", "weakest_above_floor")
             names = (f"max_{measure}", f"min_{measure}", f"min_{measure}_above_floor")
             for role, name, best, who in zip(roles, names, value, partner, strict=True):
@@ -219,13 +220,15 @@ def tail_dependence(
     fdr: float = 0.05,
     fdr_method: str = "bh",
     floor: float = 0.05,
+    scheduler: str | None = None,
 ) -> TailDependence:
     """TQCC, its test, chi and chi-bar between day t at one station and day t + `lag` at another.
 
     `margins` is "pareto" (ranks, with a generalized Pareto tail above the 90th percentile),
     "checked" (the same, but ranks where that tail fits poorly) or "ranks". Pairs within `radius_km`
     are tested, with the false discovery rate held at `fdr` by "bh", "by" or "none". The margins are
-    kept with `net`, so further calls on it are quick.
+    kept with `net`, so further calls on it are quick. With the address of a Dask `scheduler`, work
+    over all pairs runs there.
     """
     if not isinstance(net, Network):
         raise InputError(f"Tail dependence needs a Network, not a {type(net).__name__}.")
@@ -241,6 +244,7 @@ def tail_dependence(
         check_number("fdr", fdr, 0, 1),
         check_choice("fdr_method", fdr_method, FDR_METHODS),
         check_number("floor", floor, -1, 1),
+        scheduler,
     )
     tails_of(net, margins)
     return analysis

@@ -134,7 +134,9 @@ class Page(pn.viewable.Viewer):
             self._player.stop()
             self._last_view[self.session.view.tab] = self.session.view.id
             self._mount()
-        elif "stations" in keys:
+        elif keys & {other for other, _ in self.session.view.only_if.values()}:
+            self._mount()
+        if "stations" in keys:
             self._stages[self.session.view.id].mark(self.session.state["stations"])
         if "dark" in keys:
             self._restyle()
@@ -147,9 +149,11 @@ class Page(pn.viewable.Viewer):
         view = self.session.view
         if view.id not in self._stages:
             self._stages[view.id] = Stage(self.session.pick)
-        keys = view.controls
+        state = self.session.state
+        idle = {key for key, (other, value) in view.only_if.items() if state[other] != value}
+        keys = [key for key in view.controls if key not in idle]
         if self._presenting:  # one row of controls, and the sidebar's sliders among them
-            keys = list(dict.fromkeys((*view.sliders, *view.play, *keys)))[:_MOST_CONTROLS]
+            keys = list(dict.fromkeys((*view.sliders, *keys)))[:_MOST_CONTROLS]
         for key in keys:
             if key not in self._built:
                 self._built[key] = self._control(

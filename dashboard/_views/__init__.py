@@ -17,6 +17,12 @@ TABS = {
 _MODULES = (
     "dependence",
     "near_far",
+    "distance",
+    "margins",
+    "covariates",
+    "station",
+    "goodness",
+    "stability",
     "data",
 )
 

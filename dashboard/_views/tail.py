@@ -92,6 +92,7 @@ def analysis(context: Context) -> core.TailDependence:
         fdr=options.fdr,
         fdr_method=options.fdr_method,
         floor=options.floor,
+        scheduler=context.scheduler,
     )
 
 

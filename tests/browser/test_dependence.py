@@ -43,7 +43,7 @@ def test_tap_slide_and_lasso(visitor, served):
         visitor.column("floor", "stations", "y").astype(float), table["weakest_above_floor_km"]
     )
 
-    # A lasso on the map shows on the scatter. Stations within a pixel of its edge may go either way.
+    # A lasso on the map shows on the scatter. Stations on its edge may go either way.
     base = basemap_of(net)
     (west, east), (south, north) = np.quantile([base.x, base.y], [0.3, 0.7], axis=1).T
     visitor.lasso([west, east, east, west], [south, south, north, north])

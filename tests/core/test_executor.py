@@ -4,6 +4,7 @@ import threading
 import numpy as np
 import pytest
 from cluster import cluster, draw  # noqa: F401
+from twins.networks import network, rain
 
 from tailscope import core
 from tailscope.core import _executor
@@ -105,3 +106,12 @@ def test_killing_workers_midway_changes_nothing_until_none_is_left(
         run_tasks(
             draw, SHARED, range(99), scheduler=cluster.address, arrived=lambda *_: last.kill()
         )
+
+
+def test_blocks_of_pairs_give_the_same_partners_on_the_cluster(cluster):
+    net = network(rain(0, 1500, 300))
+    local, remote = (
+        core.tail_dependence(net, lag=1, margins="ranks", scheduler=address).stations
+        for address in (None, cluster.address)
+    )
+    assert local["max_tqcc"].count() > 250 and local.equals(remote)

@@ -11,7 +11,8 @@ from tailscope.dashboard._jobs import Inline
 VERSION_1 = b"""{"format": "tailscope-scenes", "version": 1, "scenes": [{
   "caption": "Winter <storms>", "run": false, "fingerprint": "",
   "settings": {"view": "near-far", "years": [1990, 1999], "season": "12-2", "percentile": 97.0,
-               "lag": 1, "complete": 0, "stations": [], "seed": 3, "dependence.measure": "chi"}}]}"""
+               "lag": 1, "complete": 0, "stations": [], "seed": 3,
+               "dependence.measure": "chi"}}]}"""
 
 
 def test_version_1_opens(visit):

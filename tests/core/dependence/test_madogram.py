@@ -59,3 +59,16 @@ def test_the_band_covers_the_truth():
         row = core.extremal_curve(net, maxima, bins=1).bins.iloc[0]
         covered.append(row["lower"] < np.sqrt(2) < row["upper"])
     assert np.mean(covered) >= 0.85
+
+
+def test_a_seasons_phase_is_that_of_its_mean_index_and_a_gap_gives_none():
+    months = pd.period_range("2000-01", "2003-12", freq="M")
+    index = pd.Series(0.0, months)
+    index[["2000-12", "2001-01"]], index["2002-02"], index["2003-01"] = 1.0, -1.8, np.nan
+    maxima = pd.DataFrame(index=pd.Index([2000, 2001, 2002, 2003]))
+    for sign, names in ((1, ["El Niño", "La Niña"]), (-1, ["La Niña", "El Niño"])):
+        index.attrs["el_nino_sign"] = sign
+        phases = core.block_groups(maxima, "phase", index, (12, 1, 2))
+        assert phases.dropna().to_dict() == dict(zip((2001, 2002), names, strict=True))
+    with pytest.raises(core.InputError, match="monthly blocks"):
+        core.block_groups(maxima, "month")

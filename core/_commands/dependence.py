@@ -1,0 +1,100 @@
+"""`tailscope tqcc` and `madogram`."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from tailscope import core
+from tailscope.core._commands import _data
+from tailscope.core._storage import atomic
+from tailscope.core.dependence._tails import MARGINS
+from tailscope.core.dependence.discovery import FDR_METHODS
+from tailscope.core.dependence.madogram import ESTIMATORS, SPLITS
+
+
+def register(commands: Any) -> None:
+    add = _command(commands, "tqcc", "test pairs of stations for tail dependence", _tqcc)
+    add("--percentile", type=float, default=95)
+    add("--lag", type=int, default=0, metavar="DAYS")
+    add("--radius", type=float, default=136, metavar="KM", help="pairs this close are tested")
+    add("--order", type=int, default=1, metavar="K", help="use the K-th largest quotient")
+    add("--margins", choices=MARGINS, default="pareto")
+    add("--fdr", type=float, default=0.05, help="the false discovery rate")
+    add("--fdr-method", choices=FDR_METHODS, default="bh")
+    add("--out", type=Path, metavar="FILE.csv", help="the tested pairs")
+    add("--out-stations", type=Path, metavar="FILE.csv", help="each station over all partners")
+    add("--scheduler", metavar="ADDRESS", help="work through all pairs on this Dask cluster")
+
+    add = _command(commands, "madogram", "extremal coefficients against distance", _madogram)
+    add("--block", choices=("month", "year"), help="default: months, where the data has them")
+    add("--split", choices=SPLITS, default="none", help="phase needs --index")
+    add("--estimator", choices=ESTIMATORS, default="madogram")
+    add("--max-distance", type=float, default=1000, metavar="KM")
+    add("--out", type=Path, metavar="FILE.csv", help="each pair's coefficient")
+
+
+def _command(commands: Any, name: str, about: str, run: Any) -> Any:
+    parser = commands.add_parser(name, help=about, description=about)
+    _data.add_data_arguments(parser)
+    _data.add_selection_arguments(parser)
+    parser.set_defaults(run=run)
+    return parser.add_argument
+
+
+def _tqcc(arguments: argparse.Namespace) -> None:
+    net = _data.select(_data.load(arguments)[0], arguments)
+    found = core.tail_dependence(
+        net,
+        arguments.percentile,
+        arguments.lag,
+        arguments.radius,
+        arguments.order,
+        margins=arguments.margins,
+        fdr=arguments.fdr,
+        fdr_method=arguments.fdr_method,
+        scheduler=arguments.scheduler,
+    )
+    rates = {"your data": core.rejection_rates(found.tests)}
+    if net.years[0] < net.years[1]:
+        null = found.null_check()
+        rates[f"shifted {null.attrs['years']} years"] = core.rejection_rates(null)
+    print(f"{net.label}: {len(net.ids):,} stations, {len(found.tests):,} pairs in the radius")
+    print(pd.DataFrame.from_dict(rates, "index").round(4).to_string(), end="\n\n")
+    top = found.with_chi(found.tests.nlargest(10, "tqcc"))
+    columns = ["source", "target", "distance_km", "tqcc", "chi", "significant", "poor_tail"]
+    print(top[columns].round(3).to_string(index=False))
+    print("q is not a probability, and lies far below the tail dependence index.")
+    if len(found.fallbacks):
+        print(f"Rank margins, as no tail could be fitted: {', '.join(found.fallbacks.index)}")
+    if len(found.poor_tails):
+        poor = ", ".join(found.poor_tails.index)
+        print(f"A poor tail fit inflates q at {poor}. --margins checked mends it.")
+    if arguments.out:
+        _write(found.pairs, arguments.out)
+    if arguments.out_stations:
+        _write(found.stations.reset_index(), arguments.out_stations)
+
+
+def _madogram(arguments: argparse.Namespace) -> None:
+    network, index = _data.load(arguments)
+    net = _data.select(network, arguments, whole_seasons=True)
+    block = arguments.block or ("year" if net.step == "year" else "month")
+    maxima = core.block_maxima(net, (arguments.months or block) if block == "year" else block)
+    curve = core.extremal_curve(
+        net,
+        maxima,
+        core.block_groups(maxima, arguments.split, index, arguments.months),
+        estimator=arguments.estimator,
+        max_distance_km=arguments.max_distance,
+    )
+    print(f"{net.label}: {len(net.ids):,} stations, {curve.n_pairs:,} pairs, {len(maxima)} blocks")
+    print(curve.bins.round(3).to_string(index=False))
+    if arguments.out:
+        _write(curve.pairs, arguments.out)
+
+
+def _write(table: pd.DataFrame, path: Path) -> None:
+    with atomic(path) as scratch:
+        table.to_csv(scratch, index=False)

@@ -1,0 +1,255 @@
+"""The extremal coefficient against distance (Koh, Koch and Davison, Figure 1)."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import param
+
+from tailscope import core
+from tailscope.dashboard._plots.chart import Axis, Band, Chart, Figure, Layer, Line, Points, Table
+from tailscope.dashboard._plots.common import MONTH_NAMES, guide, station_map
+from tailscope.dashboard._settings import Options
+from tailscope.dashboard._view import Context, Result, View
+
+if TYPE_CHECKING:
+    from tailscope.core.dependence.madogram import ExtremalCurve
+    from tailscope.core.maxstable.result import MaxStableFit
+
+_LAYOUT = ("curve " * 4 + "map " * 3,) * 3 + ("curve " * 4 + "table " * 3,) * 2
+_PHASE_COLORS = {"La Niña": "nina", "low": "nina", "neutral": "third"}
+_MOST_DOTS = 3000
+#: Groups are compared where the curve is about half-way up, and differences show most.
+_MIDWAY = 1.65
+
+
+class DistanceOptions(Options):
+    group = "distance"
+
+    split: param.Selector[str] = param.Selector(
+        objects={"Nothing": "none", "ENSO phase": "phase", "Month": "month"},
+        label="Split by",
+        doc="Draws one curve for each phase of the climate index, or for each calendar month.",
+    )
+    month: param.Selector[int] = param.Selector(
+        objects={name: month for month, name in MONTH_NAMES.items()},
+        label="Month in front",
+        doc="The month that stands out when the curves are split by month.",
+    )
+    estimator: param.Selector[str] = param.Selector(
+        objects={"F-madogram": "madogram", "CFG": "cfg"},
+        label="Estimator",
+        doc="Both work on ranks; CFG is the estimator of Capéraà, Fougères and Genest.",
+    )
+    family: param.Selector[str] = param.Selector(
+        objects={
+            "Brown–Resnick": "brown_resnick",
+            "Extremal-t": "extremal_t",
+            "Geometric Gaussian": "geometric_gaussian",
+            "Schlather": "schlather",
+            "Smith": "smith",
+            "None": "none",
+        },
+        label="Fitted model",
+        doc="The max-stable model whose curve is drawn over the estimates.",
+    )
+    reach = param.Number(
+        default=600.0,
+        bounds=(50, 3000),
+        step=50,
+        label="Out to (km)",
+        doc="The largest distance between two stations that is drawn.",
+    )
+    block: param.Selector[str] = param.Selector(
+        objects={"Each month": "month", "Each year or season": "year"},
+        label="Maxima of",
+        doc="The blocks whose maxima are compared; data that holds yearly maxima uses those.",
+    )
+    fit_km = param.Number(
+        default=250.0,
+        bounds=(50, 3000),
+        step=50,
+        label="Fit within (km)",
+        doc="The model is fitted to the pairs up to this far apart.",
+    )
+
+
+@dataclass(frozen=True)
+class _Group:
+    key: str
+    name: str
+    color: str
+
+
+def _fit(
+    net: core.Network,
+    maxima: pd.DataFrame,
+    labels: pd.Series | None,
+    keys: tuple[str, ...],
+    family: str,
+    max_km: float,
+) -> "dict[str, MaxStableFit | str]":
+    """Each group's fit, or why it has none."""
+    fits: dict[str, MaxStableFit | str] = {}
+    for key in keys:
+        rows = maxima if labels is None else maxima[labels.astype(str) == key]
+        try:
+            fits[key] = core.fit_maxstable_network(net, rows, family, max_km)
+        except core.InputError as error:
+            fits[key] = str(error)
+    return fits
+
+
+def compute(context: Context) -> Result:
+    options, net = context[DistanceOptions], context.region
+    monthly = options.block == "month" and net.step != "year"
+    maxima = context.cached(core.block_maxima, net, "month" if monthly else context.block)
+    labels = None
+    if options.split != "none":
+        index = context.require_index() if options.split == "phase" else None
+        labels = context.cached(core.block_groups, maxima, options.split, index, context.months)
+    curve = context.cached(
+        core.extremal_curve,
+        net,
+        maxima,
+        labels,
+        estimator=options.estimator,
+        max_distance_km=options.reach,
+    )
+    groups = _groups(curve, options)
+    front = groups
+    if options.split == "month":
+        front = [one for one in groups if one.key == str(options.month)] or groups[:1]
+    asked = (net, maxima, labels, tuple(one.key for one in front), options.family, options.fit_km)
+    tried = {} if options.family == "none" else context.optional(_fit, *asked, auto=True) or {}
+    fits = {key: fit for key, fit in tried.items() if not isinstance(fit, str)}
+    reasons = {key: fit if isinstance(fit, str) else fit.reason for key, fit in tried.items()}
+    failed = next((one for one in front if reasons.get(one.key)), None)
+
+    at = _compared(curve, groups)
+    blocks = "monthly" if monthly else "seasonal" if context.months else "yearly"
+    figures: dict[str, Figure] = {
+        "curve": _chart(curve, groups, front, fits, f"Extremal coefficient of {blocks} maxima"),
+        "map": station_map(context.whole, "Lasso a region"),
+        "table": _table(curve, groups, at, fits),
+    }
+    notes = [
+        f"Dots are pairs, at most {_MOST_DOTS:,} of the {curve.n_pairs:,}. Bands are 95%, from a "
+        "jackknife over years.",
+    ]
+    if (fit := fits.get(front[0].key)) and fit.caution:
+        notes.append(f"In the fit to {front[0].name}, {fit.caution}")
+    if incomplete := maxima.attrs["incomplete"]:
+        notes.append(f"{incomplete:,} incomplete blocks are left out.")
+    warning = f"The model for {failed.name} did not fit: {reasons[failed.key]}" if failed else ""
+    return Result(_sentence(context, front, at), figures, _LAYOUT, notes, warning)
+
+
+def _groups(curve: "ExtremalCurve", options: DistanceOptions) -> list[_Group]:
+    """The groups that have enough blocks for a curve."""
+    keys = [key for key in curve.blocks if (curve.bins["group"] == key).any()]
+    if options.split == "phase":
+        return [_Group(key, key, _PHASE_COLORS.get(key, "nino")) for key in keys]
+    if options.split == "month":
+        return [_Group(key, MONTH_NAMES[int(key)], "accent") for key in sorted(keys, key=int)]
+    return [_Group(key, "all blocks", "accent") for key in keys]
+
+
+def _compared(curve: "ExtremalCurve", groups: list[_Group]) -> pd.DataFrame:
+    """Each group's bin at one distance."""
+    bins = curve.bins[curve.bins["n_pairs"] >= min(20, curve.bins["n_pairs"].max())]
+    km = bins["distance_km"].iloc[np.nan_to_num(abs(bins["theta"] - _MIDWAY), nan=9).argmin()]
+    rows = (curve.bins["distance_km"] - km).abs().groupby(curve.bins["group"]).idxmin()
+    return curve.bins.loc[rows].set_index("group").loc[[one.key for one in groups]]
+
+
+def _chart(
+    curve: "ExtremalCurve",
+    groups: list[_Group],
+    front: list[_Group],
+    fits: "dict[str, MaxStableFit]",
+    title: str,
+) -> Chart:
+    bins, pairs = (dict(list(table.groupby("group"))) for table in (curve.bins, curve.pairs))
+    farthest = float(curve.pairs["distance_km"].max()) or 1.0
+    km, alone = np.linspace(0, 1, 80) ** 2 * farthest, len(front) == 1
+    dots: list[Layer] = []
+    lines: list[Layer] = [guide("independent", [0, farthest], [2, 2])]
+    if front is not groups:
+        others = [bins[one.key] for one in groups if one not in front]
+        curves = [(one["distance_km"], one["theta"]) for one in others]
+        lines.append(
+            Line.many("other months", curves, width=1, color="muted", legend="other months")
+        )
+    for group in front:
+        # A single curve's layers keep their names, so that the figure is patched as it plays.
+        tag, part = "" if alone else f" ({group.name})", bins[group.key]
+        shown = pairs[group.key]
+        shown = shown.sample(min(len(shown), _MOST_DOTS // len(front)), random_state=0)
+        x, y, color = shown["distance_km"], shown["theta"], group.color
+        about = {"From": shown["source"], "To": shown["target"], "θ": y}
+        dots.append(Points(f"pairs{tag}", x, y, 3, hover=about, color=color, alpha=0.22))
+        fit, x = fits.get(group.key), part["distance_km"]
+        model = (km, fit.extremal_coefficient(km)) if fit else (km[:0], km[:0])
+        legend = f"{fit.model.label} fit" if fit and group is front[-1] else ""
+        pen = "ink" if alone else color
+        lines += [
+            Band(f"band{tag}", x, part["lower"], part["upper"], color=color, alpha=0.3),
+            Line(f"bins{tag}", x, part["theta"], 2.5, color=color, legend=group.name),
+            Line(f"model{tag}", *model, dashed=True, color=pen, legend=legend),
+        ]
+    y_axis = Axis("θ (1: always together, 2: independent)", (0.98, 2.2))
+    return Chart(title, dots + lines, Axis("Distance (km)", (0, farthest * 1.01)), y_axis)
+
+
+def _table(
+    curve: "ExtremalCurve", groups: list[_Group], at: pd.DataFrame, fits: "dict[str, MaxStableFit]"
+) -> Table:
+    frame = pd.DataFrame(
+        {
+            "Group": [one.name for one in groups],
+            "Blocks": [curve.blocks[one.key] for one in groups],
+            "θ": at["theta"].to_numpy(),
+            "From": at["lower"].to_numpy(),
+            "To": at["upper"].to_numpy(),
+            "Model’s km to θ = 1.7": [
+                fits[one.key].distance_at(1.7) if one.key in fits else np.nan for one in groups
+            ],
+        }
+    )
+    return Table(f"At about {at['distance_km'].median():,.0f} km", frame)
+
+
+def _sentence(context: Context, front: list[_Group], at: pd.DataFrame) -> str:
+    start = (
+        f"Among {context.place} ({context.period}), the extremal coefficient at about "
+        f"{at['distance_km'].median():,.0f} km is "
+    )
+    if len(front) == 1:
+        row, group = at.loc[front[0].key], front[0]
+        where = "" if group.key == "all" else f" in {group.name}"
+        band = f" (95% band {row['lower']:.2f} to {row['upper']:.2f})" * bool(row.notna().all())
+        return f"{start}{row['theta']:.2f}{where}{band}. Lower means that extremes coincide more."
+    values = ", ".join(f"{at['theta'][one.key]:.2f} in {one.name}" for one in front)
+    if at["lower"].max() <= at["upper"].min():
+        return f"{start}{values} phases. Their bands overlap."
+    return f"{start}{values} phases. Their bands differ here; the ENSO tab has the test."
+
+
+VIEWS = [
+    View(
+        "distance",
+        "Distance",
+        "Extremal coefficient",
+        "How the dependence of maxima fades with distance, without a model and with one.",
+        compute,
+        options=[DistanceOptions],
+        controls=[
+            f"distance.{name}" for name in ("split", "month", "estimator", "family", "reach")
+        ],
+        more=["distance.block", "distance.fit_km"],
+        play=["distance.month"],
+        only_if={"distance.month": ("distance.split", "month")},
+    )
+]
