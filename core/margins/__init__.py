@@ -10,6 +10,7 @@ from tailscope.core.margins.intervals import return_levels
 from tailscope.core.margins.network import NetworkMargins, fit_margins
 from tailscope.core.margins.result import MarginFit
 from tailscope.core.margins.sites import fit_gev_sites
+from tailscope.core.margins.station import fit_station
 from tailscope.core.margins.thresholds import mean_excess, parameter_stability
 
 __all__ = [
@@ -24,6 +25,7 @@ __all__ = [
     "fit_margins",
     "fit_pareto",
     "fit_point_process",
+    "fit_station",
     "gev_cdf",
     "gev_logpdf",
     "gev_return_level",

@@ -1,4 +1,4 @@
-"""The covariates of a network's margins: an index, time, and what is known of the stations."""
+"""The season of a network's margins, and their covariates: an index, time and place."""
 
 from collections.abc import Iterable
 
@@ -10,8 +10,18 @@ from tailscope.core._types import Floats, Ints
 from tailscope.core.geometry import centre
 from tailscope.core.margins._inputs import numbers
 from tailscope.core.network import Network
+from tailscope.core.timeaxis import season_order
 
 BLOCK_COVARIATES = ("index", "time")
+
+
+def season_of(net: Network, months: Iterable[int] | None) -> tuple[int, ...]:
+    """The months of a block, in order: by default, all that the data covers."""
+    if not isinstance(net, Network):
+        raise InputError(f"net must be a Network, not {type(net).__name__}. See `read`.")
+    if months is None:
+        months = range(1, 13) if net.step == "year" else net.months or range(1, 13)
+    return season_order(months)
 
 
 def decades(year: Ints | int) -> Floats:

@@ -26,13 +26,14 @@ def ks_check(
 
     Columns: `statistic`, `p_value`, `rejected` (under Benjamini-Hochberg control) and `replicates`
     (those whose refit converged). Each replicate draws maxima or exceedances from the fit, sets the
-    thresholds by the same rule, and is refitted. A trend surface is taken as known.
+    thresholds by the same rule, and is refitted. A trend surface is taken as known. With no
+    replicates there is only the statistic.
     """
     if not isinstance(margins, NetworkMargins):
         raise InputError(
             f"margins must come from `fit_margins`, not be a {type(margins).__name__}."
         )
-    check_integer("replicates", replicates, 19, 1_000_000)
+    check_integer("replicates", replicates, 0, 1_000_000)
     check_integer("seed", seed, 0, 2**63 - 1)
     check_number("fdr", fdr, 0, 1)
 
@@ -41,7 +42,7 @@ def ks_check(
             return np.nan, np.nan, 0
         observed, null = _distances(margins, site, replicates, np.random.default_rng([seed, site]))
         null = null[~np.isnan(null)]
-        enough = len(null) >= replicates / 2
+        enough = len(null) >= max(replicates / 2, 1)
         return (
             observed,
             (1 + (null >= observed).sum()) / (1 + len(null)) if enough else np.nan,
@@ -64,7 +65,7 @@ def _distances(
     design, terms = records.design[used, site], records.terms
     params = ((design * theta) @ terms.selector).T
     observed = float(ks_distance(gev_cdf(records.blocks.maxima[used, site], *params)))
-    if margins.settings["surface"]:
+    if margins.settings["surface"] or not replicates:
         return observed, ks_distance(rng.random((replicates, len(used))))
     real = records.batch(np.array([site]))[0].whole
 

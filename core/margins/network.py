@@ -19,7 +19,12 @@ from tailscope.core.blocks import Blocks, split_blocks
 from tailscope.core.dependence.discovery import adjust_p_values
 from tailscope.core.margins import _likelihood as kernels
 from tailscope.core.margins._batch import Batch
-from tailscope.core.margins._covariates import BLOCK_COVARIATES, decades, gather_covariates
+from tailscope.core.margins._covariates import (
+    BLOCK_COVARIATES,
+    decades,
+    gather_covariates,
+    season_of,
+)
 from tailscope.core.margins._inputs import PARAMETERS
 from tailscope.core.margins._records import Records
 from tailscope.core.margins._sample import Optimum, Terms, covariance
@@ -28,7 +33,6 @@ from tailscope.core.margins.frechet import fit_rows
 from tailscope.core.margins.result import IRREGULAR, IRREGULAR_SHAPE, MarginFit
 from tailscope.core.margins.sites import estimates
 from tailscope.core.network import Network
-from tailscope.core.timeaxis import season_order
 
 SOURCES, THRESHOLDS = ("maxima", "point_process"), ("station", "block")
 _THRESHOLD_COLUMNS = ("threshold", "extremal_index", "n_exceedances", "n_days")
@@ -71,7 +75,7 @@ class NetworkMargins:
 
     @property
     def coefficients(self) -> pd.DataFrame:
-        """A trend surface's `estimate` and `se`, a row per coefficient."""
+        """A trend surface's `estimate`, `se` and `z`, a row per coefficient."""
         if not self.settings["surface"]:
             raise InputError("These margins are fitted site by site: see `table()`.")
         first = int(self._facts["converged"].to_numpy().argmax())
@@ -79,6 +83,7 @@ class NetworkMargins:
             "estimate": self._theta[first],
             "se": np.sqrt(self._covariance[first].diagonal()),
         }
+        columns["z"] = columns["estimate"] / columns["se"]
         return pd.DataFrame(columns, _column_names(self._records.terms))
 
     def table(
@@ -92,9 +97,10 @@ class NetworkMargins:
         """A row per station: `location`, `scale` and `shape` at `index` and `year`, with `*_se`.
 
         `slope` is the index's coefficient in the location, with `slope_z`, the two-sided `slope_p`
-        and `slope_significant` under false discovery control. Other coefficients are named like
-        `scale:index` and `location:time` (per decade). `period` adds `return_level`.
+        and `slope_significant` under false discovery control. Other slopes have the same columns,
+        named like `scale:index` and `location:time` (per decade). `period` adds `return_level`.
         """
+        check_number("fdr", fdr, 0, 1)
         maps = self._rows(index, year)[:, None, :] * self._records.terms.selector.T
         spread = maps @ self._covariance @ maps.transpose(0, 2, 1)
         params = self._parameters(self._theta, index, year)
@@ -102,13 +108,14 @@ class NetworkMargins:
         terms = self._records.terms
         for j, name in enumerate(_column_names(terms)):
             if terms.pairs[j][1] in BLOCK_COVARIATES:
-                columns[name] = self._theta[:, j]
-                columns[f"{name}_se"] = np.sqrt(self._covariance[:, j, j])
-        if "slope" in columns:
-            columns["slope_z"] = columns["slope"] / columns["slope_se"]
-            columns["slope_p"] = 2 * ndtr(-np.abs(columns["slope_z"]))
-            adjusted = adjust_p_values(columns["slope_p"], fdr_method)
-            columns["slope_significant"] = adjusted <= check_number("fdr", fdr, 0, 1)
+                slope, se = self._theta[:, j], np.sqrt(self._covariance[:, j, j])
+                p = 2 * ndtr(-np.abs(slope / se))
+                tests = {
+                    "_z": slope / se,
+                    "_p": p,
+                    "_significant": adjust_p_values(p, fdr_method) <= fdr,
+                }
+                columns |= {name + end: one for end, one in {"": slope, "_se": se, **tests}.items()}
         return pd.concat([pd.DataFrame(columns, self.ids), self._facts], axis=1)
 
     def station(self, station: str) -> MarginFit:
@@ -213,14 +220,10 @@ def fit_margins(
 
     Standard errors are the sandwich over blocks, except for site-by-site maxima (inverse Hessian).
     """
-    if not isinstance(net, Network):
-        raise InputError(f"net must be a Network, not {type(net).__name__}. See `read`.")
+    season = season_of(net, months)
     daily = check_choice("source", source, SOURCES) == "point_process"
     if daily:
         net.require_daily("The point-process fit")
-    if months is None:
-        months = range(1, 13) if net.step == "year" else net.months or range(1, 13)
-    season = season_order(months)
     if location is None:
         location = () if index is None else ("index",)
     terms = Terms(

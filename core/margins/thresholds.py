@@ -19,7 +19,10 @@ def _candidates(x: Any, thresholds: ArrayLike | None) -> tuple[Floats, Floats]:
     values = numbers("x", x, 1)
     values = np.sort(values[~np.isnan(values)])
     if thresholds is not None:
-        return values, numbers("thresholds", thresholds, 1)
+        levels = numbers("thresholds", thresholds, 1)
+        if not len(levels) or np.isnan(levels).any():
+            raise InputError("thresholds must hold one number or more, and no NaN.")
+        return values, levels
     if len(values) < 5 * _FEWEST_EXCESSES + 5:
         raise InputError(f"{len(values)} values are too few to compare thresholds: 80 are needed.")
     return values, np.unique(np.linspace(np.quantile(values, 0.8), values[-_FEWEST_EXCESSES], 30))
@@ -43,10 +46,12 @@ def mean_excess(x: Any, thresholds: ArrayLike | None = None, level: float = 0.95
     return result.astype({"n_exceedances": int})
 
 
-def parameter_stability(x: Any, thresholds: ArrayLike | None = None) -> pd.DataFrame:
+def parameter_stability(
+    x: Any, thresholds: ArrayLike | None = None, level: float = 0.95
+) -> pd.DataFrame:
     """The Pareto shape and scale - shape * threshold: constant where the model holds (Coles 4.3.4).
 
-    Each has a `*_se`. Thresholds are as in `mean_excess`.
+    Each has `*_se`, `*_lower` and `*_upper`. Thresholds are as in `mean_excess`.
     """
     values, levels = _candidates(x, thresholds)
     rows = []
@@ -62,4 +67,8 @@ def parameter_stability(x: Any, thresholds: ArrayLike | None = None) -> pd.DataF
                 "converged": fit.converged,
             }
         )
-    return pd.DataFrame(rows, pd.Index(levels, name="threshold"))
+    table = pd.DataFrame(rows, pd.Index(levels, name="threshold"))
+    for name in ("shape", "modified_scale"):
+        for side, z in zip(("lower", "upper"), ndtri(tails(level)), strict=True):
+            table[f"{name}_{side}"] = table[name] + z * table[f"{name}_se"]
+    return table

@@ -1,0 +1,58 @@
+"""Any of the four models for one station of a network."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from types import MappingProxyType
+
+import numpy as np
+import pandas as pd
+
+from tailscope.core._errors import InputError, check_choice, check_integer, check_number
+from tailscope.core.blocks import split_blocks
+from tailscope.core.margins._covariates import season_of
+from tailscope.core.margins.clusters import decluster
+from tailscope.core.margins.fit import fit_gev, fit_pareto, fit_point_process
+from tailscope.core.margins.result import MarginFit
+from tailscope.core.network import Network
+
+MODELS = ("gev", "l_moments", "pareto", "point_process")
+
+
+def fit_station(
+    net: Network,
+    station: str,
+    model: str = "gev",
+    months: Iterable[int] | None = None,
+    percentile: float = 98,
+    run: int = 0,
+) -> MarginFit:
+    """A fit whose return periods are in years, for `months` as in `fit_margins`.
+
+    "gev" and "l_moments" take the maxima of the complete seasons that had rain. "pareto" and
+    "point_process" take all observed days above their `percentile`; `run` > 0 declusters them.
+    """
+    season = season_of(net, months)
+    blocks = split_blocks(net.select([station]), season)
+    settings: dict[str, object] = {"station": station, "months": season}
+    if check_choice("model", model, MODELS) in ("gev", "l_moments"):
+        maxima = blocks.maxima[:, 0]
+        maxima = maxima[maxima > 0] if net.variable.precipitation else maxima
+        fit = fit_gev(maxima, method="likelihood" if model == "gev" else model)
+    else:
+        days = daily_series(net, station, season)
+        threshold = float(np.nanpercentile(days, check_number("percentile", percentile, 50, 99.99)))
+        if check_integer("run", run, 0, 365):
+            days = decluster(days, threshold, run)
+        fitter = fit_pareto if model == "pareto" else fit_point_process
+        fit = fitter(days, threshold, float(blocks.days.mean()))
+        settings |= {"percentile": percentile, "run": run}
+    return replace(fit, settings=MappingProxyType({**fit.settings, **settings}))
+
+
+def daily_series(net: Network, station: str, months: Iterable[int] | None = None) -> pd.Series:
+    """One station's days, for the threshold models and their diagnostics."""
+    net.require_daily("A threshold model")
+    days = net.select([station], months=months).to_pandas()[0].iloc[:, 0]
+    if not days.count():
+        raise InputError(f"Station {station} has no values in this period. Choose another.")
+    return days

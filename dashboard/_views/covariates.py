@@ -1,0 +1,208 @@
+"""Where an index or time shifts the extremes (Shang, Yan and Zhang, section 6.1)."""
+
+from typing import Any
+
+import pandas as pd
+import param
+
+from tailscope import core
+from tailscope.core.margins._covariates import BLOCK_COVARIATES
+from tailscope.core.margins._inputs import PARAMETERS
+from tailscope.dashboard._plots.chart import Figure, Scale, Table
+from tailscope.dashboard._plots.common import histogram, station_map
+from tailscope.dashboard._settings import Options
+from tailscope.dashboard._view import REGION, Context, Result, View
+from tailscope.dashboard._views import gev
+from tailscope.dashboard._views.gev import MarginOptions
+
+_COVARIATES = {
+    "Index": "index",
+    "Time": "time",
+    "Longitude": "lon",
+    "Latitude": "lat",
+    "Elevation": "elevation",
+}
+_PER = {"time": "decade", "lon": "degree east", "lat": "degree north", "elevation": "metre"}
+
+
+def _terms(parameter: str, *default: str) -> Any:
+    return param.ListSelector(
+        default=list(default),
+        objects=_COVARIATES,
+        label=f"{parameter} varies with",
+        doc="Each enters linearly; longitude, latitude or elevation make it one trend surface.",
+    )
+
+
+class CovariateOptions(Options):
+    group = "covariates"
+
+    location = _terms("Location", "index")
+    scale = _terms("Scale")
+    shape = _terms("Shape")
+    effect: param.Selector[str] = param.Selector(
+        objects={
+            f"{label} on {parameter}": f"{parameter}:{name}"
+            for parameter in PARAMETERS
+            for label, name in _COVARIATES.items()
+            if name in BLOCK_COVARIATES
+        },
+        label="Effect mapped",
+        doc="The slope that is mapped, if the model has several.",
+    )
+    fdr_method: param.Selector[str] = param.Selector(
+        objects={"Benjamini–Hochberg": "bh", "Benjamini–Yekutieli": "by", "None": "none"},
+        label="False discovery control",
+        doc="How the slopes' tests allow for there being one at every station.",
+    )
+    fdr = param.Number(
+        default=0.05,
+        bounds=(0.01, 0.2),
+        step=0.01,
+        label="False discovery rate",
+        doc="The share of significant slopes that may be false.",
+    )
+
+
+def with_covariates(context: Context) -> core.NetworkMargins:
+    """The region's margins. Without an index, time takes its place."""
+    options, swap = (
+        context[CovariateOptions],
+        {} if context.index is not None else {"index": "time"},
+    )
+    model = {one: [swap.get(name, name) for name in getattr(options, one)] for one in PARAMETERS}
+    surface = any(name not in BLOCK_COVARIATES for names in model.values() for name in names)
+    return gev.fitted(context, context.region, context.index, surface=surface, **model)
+
+
+def compute(context: Context) -> Result:
+    options, margins = context[CovariateOptions], with_covariates(context)
+    period = context[MarginOptions].period
+    table = context.cached(margins.table, period, fdr=options.fdr, fdr_method=options.fdr_method)
+    notes = gev.fit_notes(context, margins, table)
+    if context.index is None:
+        notes.insert(0, "No index is loaded, so time takes its place: add one on the Data tab.")
+    if margins.settings["surface"]:
+        return _surface(context, margins, table, notes)
+    return _slopes(context, margins, table, notes)
+
+
+def _per(context: Context, covariate: str) -> str:
+    return _PER.get(covariate) or f"unit of {getattr(context.index, 'name', None) or 'the index'}"
+
+
+def _slopes(
+    context: Context, margins: core.NetworkMargins, table: pd.DataFrame, notes: list[str]
+) -> Result:
+    options = context[CovariateOptions]
+    effects = [f"{one}:{name}" for one in PARAMETERS for name in margins.settings[one]]
+    if not effects:
+        raise core.InputError("Let the location, the scale or the shape vary with a covariate.")
+    effect = options.effect if options.effect in effects else effects[0]
+    (parameter, covariate), column = effect.split(":"), effect.replace("location:index", "slope")
+    slope, z, significant = (table[column + end] for end in ("", "_z", "_significant"))
+    per, units = _per(context, covariate), context.whole.variable.units * (parameter != "shape")
+    label = f"Slope ({units} per {per})".replace("( ", "(")
+    hover = {"Standard error": table[f"{column}_se"], "p-value": table[f"{column}_p"]}
+    common: dict[str, Any] = {
+        "reasons": table["reason"],
+        "missing_legend": "no fit",
+        "zoom_to": gev.zoom(context),
+    }
+    figures: dict[str, Figure] = {
+        "map": station_map(
+            context.whole,
+            f"Evidence that the {parameter} changes, {context.period}",
+            z,
+            Scale.of("z-score (slope / standard error)", z, diverging=True),
+            hover={label: slope, **hover},
+            marked=significant,
+            **common,
+        ),
+        "slope": station_map(
+            context.whole,
+            f"Change of the {parameter} per {per}",
+            slope,
+            Scale.of(label, slope, diverging=True),
+            hover=hover,
+            **common,
+        ),
+        "histogram": histogram(
+            "z-scores: with no effect, 95% are within ±2", z, "z-score (no unit)"
+        ),
+    }
+    driver = "time" if covariate == "time" else per.removeprefix("unit of ")
+    control = "p <" if options.fdr_method == "none" else "false discovery rate"
+    sentence = (
+        f"From {gev.method(margins)}, the {parameter} rises with {driver} at "
+        f"{(significant & (z > 0)).sum():,} of {context.place} and falls at "
+        f"{(significant & (z < 0)).sum():,} ({control} {options.fdr:g}).{gev.failures(table)}"
+    )
+    if 0 < len(context.selected) < REGION and table["converged"][station := context.selected[-1]]:
+        sentence += (
+            f" At {context.name(station)} the slope is {gev.figure(slope[station])} "
+            f"(z = {z[station]:.1f})."
+        )
+    if covariate == "index" and context.index is not None:
+        high = core.phase_names(context.index)[2]
+        said = "a high index" if high == "high" else high
+        notes.insert(
+            0, f"Red: the {parameter} is larger in {said} seasons. Lasso to test a region."
+        )
+    return Result(
+        sentence, figures, ("map map map slope slope", "map map map histogram histogram"), notes
+    )
+
+
+def _surface(
+    context: Context, margins: core.NetworkMargins, table: pd.DataFrame, notes: list[str]
+) -> Result:
+    name, found = f"{context[MarginOptions].period}-year level", margins.coefficients
+    terms = [one.replace("slope", "location:index").partition(":") for one in found.index]
+    frame = pd.DataFrame(
+        {
+            "Coefficient": [
+                f"{one} per {_per(context, of)}" if of else f"{one} (intercept)"
+                for one, _, of in terms
+            ],
+            "Estimate": [f"{value:.3g}" for value in found["estimate"]],
+            "Std. error": [f"{value:.2g}" for value in found["se"]],
+            "z": found["z"].to_numpy().round(1),
+        }
+    )
+    level = table["return_level"]
+    figures: dict[str, Figure] = {
+        "map": station_map(
+            context.whole,
+            f"{name} of the trend surface, at index 0 in 2000",
+            level,
+            Scale.of(gev.amount(context, name), level),
+            hover={"Standard error": table["return_level_se"]},
+            reasons=table["reason"],
+            missing_legend="no fit",
+            zoom_to=gev.zoom(context),
+        ),
+        "coefficients": Table("One set of coefficients for all stations", frame),
+    }
+    sentence = (
+        f"One trend surface for {context.place}, from {gev.method(margins)}, gives a {name} "
+        f"between {gev.figure(level.min())} and {gev.figure(level.max())} "
+        f"{context.whole.variable.units}.{gev.failures(table)}"
+    )
+    hint = "A plane seldom suits a large or hilly region: test it on the Checks tab."
+    return Result(sentence, figures, ("map map coefficients",), [hint, *notes])
+
+
+VIEWS = [
+    View(
+        "covariates",
+        "Margins",
+        "Index and trends",
+        "Where the index or time shifts the extremes, site by site or as one trend surface.",
+        compute,
+        options=[MarginOptions, CovariateOptions],
+        controls=[*(f"covariates.{one}" for one in (*PARAMETERS, "effect")), "margins.source"],
+        more=["covariates.fdr_method", "covariates.fdr", "margins.period", *gev.FIT_CONTROLS],
+        sliders=["percentile"],
+    )
+]

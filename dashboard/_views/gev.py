@@ -1,0 +1,149 @@
+"""The settings, fits and figures that the views of margins share."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import param
+from numpy.typing import ArrayLike
+
+from tailscope import core
+from tailscope.dashboard._plots.chart import Axis, Band, Chart, Line, Points
+from tailscope.dashboard._settings import Options
+from tailscope.dashboard._view import REGION, Context
+
+#: The periods of a return-level curve, in years; the whole numbers are its ticks.
+PERIODS = (1.1, 1.3, 2, 3.2, 5, 10, 20, 50, 100, 200, 500)
+FIT_CONTROLS = ("margins.thresholds", "margins.run", "margins.min_blocks")
+
+
+class MarginOptions(Options):
+    group = "margins"
+
+    quantity: param.Selector[str] = param.Selector(
+        objects={
+            "Return level": "return_level",
+            "Location": "location",
+            "Scale": "scale",
+            "Shape": "shape",
+        },
+        label="Map of",
+        doc="A parameter of the GEV of a year's maximum, or the level that follows from them.",
+    )
+    period: param.Selector[int] = param.Selector(
+        default=50,
+        objects={f"{years} years": years for years in (2, 5, 10, 20, 25, 50, 100, 200, 500)},
+        label="Return period",
+        doc="The return level is passed in one of this many years, on average.",
+    )
+    source: param.Selector[str] = param.Selector(
+        objects={"Days above the percentile": "point_process", "Yearly maxima": "maxima"},
+        label="Fitted to",
+        doc="The point process uses every extreme day, and so has smaller errors than maxima have.",
+    )
+    thresholds: param.Selector[str] = param.Selector(
+        objects={"One per station": "station", "One per year": "block"},
+        label="Thresholds",
+        doc="Whether the percentile is taken over a station's whole record or within each year.",
+    )
+    run = param.Integer(
+        default=0,
+        bounds=(0, 10),
+        label="Declustering run (days)",
+        doc="Keeps only the peak of each cluster, which this many quiet days end; 0 keeps all.",
+    )
+    min_blocks = param.Integer(
+        default=10,
+        bounds=(8, 60),
+        label="Fewest years",
+        doc="Stations with fewer years that are 90% observed are not fitted.",
+    )
+
+
+def fitted(
+    context: Context, net: core.Network, index: pd.Series | None = None, **model: Any
+) -> core.NetworkMargins:
+    """The margins of `net`, with at least one fit. Only daily data has exceedances."""
+    options = context[MarginOptions]
+    if options.source == "point_process" and net.step == "day":
+        model |= {"source": options.source, "percentile": context.shared.percentile}
+        model |= {"thresholds": options.thresholds, "run": options.run}
+    margins = context.cached(
+        core.fit_margins, net, index, context.months, min_blocks=options.min_blocks, **model
+    )
+    table = context.cached(margins.table)
+    if not table["converged"].any():
+        raise core.InputError(
+            f"No fit succeeded in {context.period}: {table['reason'].mode()[0]}. Choose more "
+            "years, another season, or fewer covariates."
+        )
+    return margins
+
+
+def method(margins: core.NetworkMargins) -> str:
+    """What was fitted, to follow "from"."""
+    if margins.settings["source"] == "maxima":
+        return "yearly maxima"
+    days = "cluster peaks" if margins.settings["run"] else "days"
+    return f"{days} above percentile {margins.settings['percentile']:g}"
+
+
+def fit_notes(context: Context, margins: core.NetworkMargins, table: pd.DataFrame) -> list[str]:
+    notes, months = [], margins.settings["months"]
+    if context.whole.step != "day":
+        notes.append("The data holds only maxima, so the percentile has no effect.")
+    if context.months is None and len(months) < 12:
+        notes.append(f"A year is the {len(months)} months that the data covers.")
+    if "extremal_index" in table and not margins.settings["run"]:
+        notes.append(
+            f"The median extremal index is {table['extremal_index'].median():.2f}; below 1, "
+            "extreme days cluster and lift the fit above the maxima, which declustering mends."
+        )
+    cautions = table["caution"][table["converged"]].str.split("; ").explode()
+    notes += [f"At {n:,} of them {text}." for text, n in cautions.value_counts().items() if text]
+    return notes
+
+
+def failures(table: pd.DataFrame) -> str:
+    """To end a sentence with."""
+    failed = int((~table["converged"]).sum())
+    return f" {failed:,} without a fit {'is' if failed == 1 else 'are'} crossed." * bool(failed)
+
+
+def focus(context: Context) -> str:
+    """The station picked last; otherwise the region's most complete."""
+    if 0 < len(context.selected) < REGION:
+        return context.selected[-1]
+    return str(context.cached(core.Network.completeness, context.region).idxmax())
+
+
+def zoom(context: Context) -> Sequence[str] | None:
+    return context.selected if len(context.selected) >= REGION else None
+
+
+def amount(context: Context, name: str) -> str:
+    """An axis label in the data's unit."""
+    units = context.whole.variable.units
+    return f"{name} ({units})" if units else name
+
+
+def figure(value: float) -> str:
+    """Three significant digits, or all the whole ones."""
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:#.3g}"
+
+
+def return_level_chart(
+    context: Context, title: str, levels: pd.DataFrame, period: ArrayLike, observed: ArrayLike
+) -> Chart:
+    """`levels` from `core.return_levels`, with observations at their empirical periods."""
+    x, y, years = np.asarray(period, float), np.asarray(observed, float), levels.index
+    shown = x >= PERIODS[0]
+    layers = [
+        Band("interval", years, levels["lower"], levels["upper"], legend="95% interval"),
+        Line("fit", years, levels["return_level"], legend="fit"),
+        Points("observed", x[shown], y[shown], 5, color="ink", alpha=0.7, legend="observed"),
+    ]
+    ticks = {float(one): str(one) for one in PERIODS if isinstance(one, int)}
+    across = Axis("Return period (years)", log=True, ticks=ticks)
+    return Chart(title, layers, across, Axis(amount(context, "Return level")))

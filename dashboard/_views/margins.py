@@ -1,0 +1,92 @@
+"""Surfaces of the GEV's parameters and of a return level."""
+
+import pandas as pd
+
+from tailscope import core
+from tailscope.dashboard._plots.chart import Figure, Notice, Scale
+from tailscope.dashboard._plots.common import histogram, station_map
+from tailscope.dashboard._view import Context, Result, View
+from tailscope.dashboard._views import gev
+from tailscope.dashboard._views.gev import MarginOptions
+
+
+def compute(context: Context) -> Result:
+    options, margins = context[MarginOptions], gev.fitted(context, context.network)
+    table, quantity = context.cached(margins.table, options.period), options.quantity
+    name = f"{options.period}-year level" if quantity == "return_level" else f"GEV {quantity}"
+    label = f"{name} (no unit)" if quantity == "shape" else gev.amount(context, name)
+    values, station = table[quantity], gev.focus(context)
+    hover = {
+        "Standard error": table[f"{quantity}_se"],
+        "Years": table["n_blocks"],
+        "Caution": table["caution"].replace("", "none"),
+    }
+    if "threshold" in table:
+        hover[gev.amount(context, "Threshold")] = table["threshold"]
+        hover["Extremal index"] = table["extremal_index"]
+    region = table.loc[context.region.ids]
+    figures: dict[str, Figure] = {
+        "map": station_map(
+            context.whole,
+            f"{name} of {context.whole.variable.name}, {context.period}",
+            values,
+            Scale.of(label, values, diverging=quantity == "shape"),
+            hover=hover,
+            reasons=table["reason"],
+            missing_legend="no fit",
+        ),
+        "histogram": histogram(f"Over {context.place}", region[quantity], label),
+        "levels": _levels(context, margins, station),
+    }
+    units = "" if quantity == "shape" else f" {context.whole.variable.units}".rstrip()
+    row, warning = table.loc[station], ""
+    low, middle, high = map(gev.figure, region[quantity].quantile([0.05, 0.5, 0.95]))
+    sentence = (
+        f"From {gev.method(margins)}, the median {name} over {context.place} is {middle}{units}, "
+        f"and nine in ten lie between {low} and {high}.{gev.failures(region)}"
+    )
+    if not region["converged"].any():
+        sentence = f"None of {context.place} has a fit: hover over a cross for the reason."
+    if station in context.selected and context.region is context.network:
+        if row["converged"]:
+            sentence = (
+                f"From {gev.method(margins)}, the {name} at {context.name(station)} is "
+                f"{gev.figure(row[quantity])}{units} (standard error "
+                f"{gev.figure(row[f'{quantity}_se'])}); the median over {context.place} is "
+                f"{middle}."
+            )
+        if trouble := row["reason"] or row["caution"]:
+            warning = f"{context.name(station)}{' has no fit' * bool(row['reason'])}: {trouble}."
+    notes = [
+        "Tap a station for its return levels. A positive shape is a heavy tail.",
+        *gev.fit_notes(context, margins, table),
+    ]
+    return Result(sentence, figures, ("map map histogram", "map map levels"), notes, warning)
+
+
+def _levels(context: Context, margins: core.NetworkMargins, station: str) -> Figure:
+    title, row = (
+        f"Yearly maxima at {context.name(station)}",
+        context.cached(margins.table).loc[station],
+    )
+    if not row["converged"]:
+        return Notice(title, f"There is no fit: {row['reason']}. Tap another station.")
+    maxima: pd.Series = margins.maxima[station].dropna()
+    levels = core.return_levels(margins.station(station), gev.PERIODS)
+    period = 1 / (1 - core.rank_probabilities(maxima))
+    return gev.return_level_chart(context, title, levels, period, maxima)
+
+
+VIEWS = [
+    View(
+        "margins",
+        "Margins",
+        "Surfaces",
+        "The GEV of each station's yearly maximum: location, scale, shape and a return level.",
+        compute,
+        options=[MarginOptions],
+        controls=["margins.quantity", "margins.period", "margins.source"],
+        more=gev.FIT_CONTROLS,
+        sliders=["percentile"],
+    )
+]

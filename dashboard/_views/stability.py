@@ -1,0 +1,157 @@
+"""The max-stability test over windows and months (Koh, Koch and Davison, Figure 2)."""
+
+import numpy as np
+import pandas as pd
+import param
+
+from tailscope import core
+from tailscope.core.inference.stability_map import WHOLE_YEAR
+from tailscope.dashboard._plots.basemap import basemap_of
+from tailscope.dashboard._plots.chart import Axis, Boxes, Chart, Figure, Labels, Layer, Line, Scale
+from tailscope.dashboard._plots.common import MONTH_TICKS, guide, station_map
+from tailscope.dashboard._settings import Options
+from tailscope.dashboard._view import Context, Result, View
+from tailscope.dashboard._views.gev import zoom
+from tailscope.dashboard._views.goodness import uniform_chart
+
+#: Up to this many stations are tested without waiting for Run.
+_QUICK = 100
+_MONTHS_IN_A_LINE = 4
+
+
+class StabilityOptions(Options):
+    group = "stability"
+
+    window_size = param.Integer(
+        default=25,
+        bounds=(4, 60),
+        label="Stations per window",
+        doc="The region is cut into rectangles that hold about this many stations or cells.",
+    )
+    replicates: param.Selector[int] = param.Selector(
+        default=200,
+        objects={f"{count:,}": count for count in (100, 200, 500, 1000)},
+        label="Replicates per test",
+        doc="Max-stable samples that each window and month is compared with.",
+    )
+    level = param.Number(
+        default=0.05,
+        bounds=(0.01, 0.2),
+        step=0.01,
+        label="Level of each test",
+        doc="The share of tests that reject by chance where the maxima are max-stable.",
+    )
+
+
+def stability_map(context: Context) -> core.MaxStabilityMap:
+    options = context[StabilityOptions]
+    return context.slow(
+        core.max_stability_map,
+        context.region,
+        options.window_size,
+        options.replicates,
+        context.shared.seed,
+        options.level,
+        scheduler=context.scheduler,
+        auto=len(context.region.ids) <= _QUICK,
+    )
+
+
+def compute(context: Context) -> Result:
+    found = stability_map(context)
+    tests, level = found.tests.dropna(subset="p_value"), found.settings["level"]
+    yearly = bool((tests["month"] == WHOLE_YEAR).all())
+    by_window, rejected = tests.groupby("window"), tests[tests["rejected"]]
+    months = {one: part["month"].tolist() for one, part in rejected.groupby("window")}
+    words = {one: _month_list(months.get(one, [])) for one in found.bounds.index}
+    counts = by_window["rejected"].sum()
+    label = "Tests that reject" if yearly else "Months that reject"
+    figures: dict[str, Figure] = {
+        "map": station_map(
+            context.whole,
+            "Windows in which max-stability is rejected" + ", with their months" * (not yearly),
+            found.windows.map(counts),
+            Scale(label, 0, max(int(counts.max()), 1 if yearly else 4)),
+            hover={
+                "Window": found.windows,
+                "Rejected": found.windows.map(words).str.replace("\n", " ").replace("", "never"),
+                "Tests": found.windows.map(by_window.size()),
+            },
+            reasons="no test: too few years in common",
+            missing_legend="no test",
+            surface=False,
+            extra=_outlines(context, found.bounds, list(words.values())),
+            zoom_to=zoom(context),
+        ),
+        "p-values": uniform_chart(tests["p_value"]),
+    }
+    layout = ["map map p-values"]
+    if not yearly:
+        figures["months"] = _by_month(tests, level)
+        layout.append("map map months")
+    sentence = (
+        f"Max-stability is rejected in {len(rejected):,} of {len(tests):,} "
+        f"{'windows' if yearly else 'window-months'} ({len(rejected) / len(tests):.0%}; chance "
+        f"gives {level:.0%}) over {context.place}, {context.period}."
+    )
+    notes = [
+        "The rejected ones are the validation set. The test is weak, so passing it proves little.",
+        f"The median test has {tests['n_sites'].median():.0f} stations and "
+        f"{tests['n_blocks'].median():.0f} years without a gap or a dry month.",
+    ]
+    for count, text in (
+        (
+            (tests["null_model"] == "logistic").sum(),
+            "have too few observations for the paper's bootstrap, and use a logistic law",
+        ),
+        ((tests["n_ranked"] > 0).sum(), "use ranks at stations whose GEV fit failed"),
+        (len(found.tests) - len(tests), "could not be made"),
+    ):
+        notes += [f"{count:,} tests {text}."] * bool(count)
+    return Result(sentence, figures, layout, notes)
+
+
+def _month_list(months: list[int]) -> str:
+    words = ["rejected" if month == WHOLE_YEAR else str(month) for month in months]
+    starts = range(0, len(words), _MONTHS_IN_A_LINE)
+    return "\n".join(" ".join(words[k : k + _MONTHS_IN_A_LINE]) for k in starts)
+
+
+def _outlines(context: Context, bounds: pd.DataFrame, words: list[str]) -> list[Layer]:
+    base, along = basemap_of(context.whole), np.linspace(0, 4, 41)
+    rings = [
+        base.project(
+            np.interp(along, range(5), [w, e, e, w, w]), np.interp(along, range(5), [s, s, n, n, s])
+        )
+        for w, e, s, n in bounds.to_numpy()
+    ]
+    middles = base.project(
+        *(bounds[[*ends]].mean(axis=1) for ends in (("west", "east"), ("south", "north")))
+    )
+    return [
+        Line.many("windows", rings, width=1, color="ink", alpha=0.6, export=False),
+        Labels("rejected months", *middles, words),
+    ]
+
+
+def _by_month(tests: pd.DataFrame, level: float) -> Chart:
+    share = 100 * tests.groupby("month")["rejected"].mean()
+    layers = [
+        Boxes("rejected", share.index - 0.4, share.index + 0.4, 0, share, alpha=0.85),
+        guide("chance", [0.5, 12.5], [100 * level] * 2, "chance"),
+    ]
+    return Chart("By month", layers, Axis("Month", ticks=MONTH_TICKS), Axis("Windows rejected (%)"))
+
+
+VIEWS = [
+    View(
+        "stability",
+        "Checks",
+        "Max-stability",
+        "Where and when the maxima break the spatial models' assumption of max-stability.",
+        compute,
+        options=[StabilityOptions],
+        controls=["stability.window_size", "stability.replicates", "stability.level"],
+        prompt="Select a region, or none for all stations, and press Run to test max-stability.",
+    )
+]
