@@ -4,6 +4,7 @@ from tailscope.core.inference.bootstrap import (
     SurfaceComparison,
     bootstrap_surface,
     compare_surfaces,
+    jackknife_surface,
 )
 from tailscope.core.inference.enso import EnsoFit, fit_enso_surface
 from tailscope.core.inference.stability import MaxStabilityTest, max_stability_test
@@ -19,6 +20,7 @@ __all__ = [
     "bootstrap_surface",
     "compare_surfaces",
     "fit_enso_surface",
+    "jackknife_surface",
     "max_stability_map",
     "max_stability_test",
 ]

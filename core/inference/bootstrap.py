@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -34,8 +34,8 @@ class Resampling:
     prepared: Prepared
     surfaces: Sequence[RangeSurface]
     block_years: int
-    seed: int
-    scored: bool
+    seed: int = 0
+    scored: bool = False
     """Whether each refit is also evaluated on the original data, for CLIC^b."""
 
     def __post_init__(self) -> None:
@@ -43,7 +43,7 @@ class Resampling:
         check_integer("seed", self.seed, 0, 2**63 - 1)
         if self.n_blocks < _FEWEST_BLOCKS:
             raise InputError(
-                f"These years make {self.n_blocks} blocks of {self.block_years}, and the bootstrap "
+                f"These years make {self.n_blocks} blocks of {self.block_years}, and resampling "
                 f"needs at least {_FEWEST_BLOCKS}. Choose more years, or shorter blocks."
             )
 
@@ -95,7 +95,7 @@ class Resampling:
             identity += [part for one in self.surfaces for part in (one.settings, one._theta)]
             identity += [int(self.block_years), int(self.seed), self.scored]
             folder = run_folder("surface", _VERSION, *identity)
-        label = "Bootstrap replicates"
+        label = "Refitting to resampled years"
         return np.array(
             run_tasks(Resampling.replicate, self, numbers, label, scheduler, folder, arrived)
         )
@@ -119,13 +119,44 @@ class Resampling:
         return 2 * np.array([surface.loglik for surface in self.surfaces]) - 4 * found[:, :, 0]
 
 
+class Jackknife(Resampling):
+    """Replicate k leaves out block k."""
+
+    def counts(self, number: int) -> Ints:
+        return (self.block != number).astype(np.int64)
+
+    def result(self, index: pd.Series, scheduler: str | None = None) -> SurfaceIntervals:
+        found = self.run(self.n_blocks, scheduler, keep=False)
+        settings = {**self.surfaces[0].settings, "block_years": self.block_years}
+        return replace(
+            self.intervals(found, index, len(found)), method="jackknife", settings=settings
+        )
+
+
 def _checked(fit: EnsoFit) -> EnsoFit:
     if not isinstance(fit, EnsoFit):
         raise InputError(
-            "The bootstrap refits the margins, so it needs the result of fit_enso_surface, not a "
+            "Resampling refits the margins, so it needs the result of fit_enso_surface, not a "
             f"{type(fit).__name__}."
         )
     return fit
+
+
+def _estimate(fit: EnsoFit) -> RangeSurface:
+    if np.isnan(_checked(fit).surface.loglik):
+        raise InputError(f"There is no fit to resample: {fit.surface.reason}. Try other settings.")
+    return fit.surface
+
+
+def jackknife_surface(
+    fit: EnsoFit, block_years: int = 2, *, scheduler: str | None = None
+) -> SurfaceIntervals:
+    """Leave out each block of years in turn, and refit the margins and the surface to the rest.
+
+    This takes a tenth of the bootstrap's time, and no seed.
+    """
+    surface = _estimate(fit)
+    return Jackknife(fit._prepared, [surface], block_years).result(fit.index, scheduler)
 
 
 def bootstrap_surface(
@@ -144,10 +175,8 @@ def bootstrap_surface(
     With `keep`, finished replicates stay in the cache, so a run resumes or grows. `partial` gets
     the result so far as each one arrives.
     """
-    surface = _checked(fit).surface
-    if np.isnan(surface.loglik):
-        raise InputError(f"There is no fit to resample: {surface.reason}. Try other settings.")
-    plan = Resampling(fit._prepared, [surface], block_years, seed, scored=False)
+    surface = _estimate(fit)
+    plan = Resampling(fit._prepared, [surface], block_years, seed)
     so_far: list[Floats] = []
 
     def arrived(_: int, found: Floats) -> None:

@@ -105,7 +105,7 @@ class EnsoFit:
 
     @cached_property
     def sandwich(self) -> SurfaceIntervals:
-        """Quick intervals, which take the margins as known. `bootstrap_surface` does not."""
+        """Intervals that take the margins as known, and so are too narrow."""
         return SurfaceIntervals.of_sandwich(self.surface, self.index)
 
     def with_knots(self, knots: tuple[int, int]) -> "EnsoFit":

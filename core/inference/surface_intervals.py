@@ -3,7 +3,7 @@
 import calendar
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,12 +25,20 @@ Quantity = Callable[[Floats], Floats]
 """From a stack of parameters to stack x points, on the scale that intervals are made on."""
 
 
+class _Spread(NamedTuple):
+    estimate: Floats
+    corrected: Floats
+    error: Floats
+    reflected: Floats
+    """The bootstrap's replicates, reflected about the estimate."""
+
+
 @dataclass(frozen=True, eq=False)
 class SurfaceIntervals:
-    """The uncertainty of a surface, by `method` "bootstrap" or "sandwich".
+    """The uncertainty of a surface, by `method` "bootstrap", "jackknife" or "sandwich".
 
-    Tables have `estimate`, `corrected` (for the bootstrap's bias), `lower` and `upper`. The
-    bootstrap's are basic intervals (Davison and Hinkley 1997, 5.2).
+    Tables have `estimate`, `corrected` (for bias; not by the sandwich), `lower` and `upper`. The
+    bootstrap's are basic intervals, and the others are Student's.
     """
 
     surface: RangeSurface = field(repr=False)
@@ -66,26 +74,30 @@ class SurfaceIntervals:
             )
         return ""
 
-    def _spread(self, quantity: Quantity) -> tuple[Floats, Floats, Floats]:
-        """The estimate, the replicates reflected about it, and the standard error."""
+    def _spread(self, quantity: Quantity) -> _Spread:
         estimate = quantity(self.surface._theta[None])[0]
-        shifts = quantity(self._draws) - estimate
+        shifts, unknown = quantity(self._draws) - estimate, estimate * np.nan
         if self.method == "sandwich":
-            return estimate, shifts[:0], np.linalg.norm(shifts, axis=0) / _NUDGE
-        enough = len(shifts) >= FEWEST_REPLICATES
-        return estimate, estimate - shifts, shifts.std(axis=0) if enough else estimate * np.nan
+            return _Spread(estimate, unknown, np.linalg.norm(shifts, axis=0) / _NUDGE, shifts[:0])
+        if self.method == "jackknife" and len(shifts) > 1:
+            rest = self.n_blocks - 1
+            error = np.sqrt(rest * shifts.var(axis=0))
+            return _Spread(estimate, estimate - rest * shifts.mean(axis=0), error, shifts[:0])
+        reflected = estimate - shifts
+        if len(shifts) < FEWEST_REPLICATES:
+            return _Spread(estimate, unknown, unknown, reflected)
+        return _Spread(estimate, reflected.mean(axis=0), shifts.std(axis=0), reflected)
 
     def _table(
         self, quantity: Quantity, back: Callable[[Floats], Floats], level: float
     ) -> pd.DataFrame:
         upper = (1 + check_number("level", level, 0.5, 0.999)) / 2
-        estimate, reflected, error = self._spread(quantity)
+        estimate, corrected, error, reflected = self._spread(quantity)
         if len(reflected) >= FEWEST_REPLICATES:
-            corrected = reflected.mean(axis=0)
             limits = np.quantile(reflected, [1 - upper, upper], axis=0, method="weibull")
         else:
-            corrected, half = estimate * np.nan, stdtrit(self.n_blocks - 1, upper) * error
-            limits = np.array([estimate - half, estimate + half])
+            middle = estimate if self.method == "sandwich" else corrected
+            limits = middle + np.outer([-1, 1], stdtrit(self.n_blocks - 1, upper) * error)
         columns = back(np.vstack([estimate, corrected, limits])).T
         return pd.DataFrame(columns, columns=["estimate", "corrected", "lower", "upper"])
 
@@ -93,6 +105,11 @@ class SurfaceIntervals:
         model = self.surface._model
         design = model.spline.design(index, month).reshape(-1, model.spline.size)
         return lambda theta: model.log_range(theta, design)
+
+    def _log_ratio(self, month: ArrayLike) -> Quantity:
+        ends = self.surface._model.spline.index_knots[[0, -1]]
+        low, high = (self._log_range(knot, month) for knot in ends)
+        return lambda theta: high(theta) - low(theta)
 
     def _coefficient(self, lag: ArrayLike, index: ArrayLike, month: ArrayLike) -> Quantity:
         model = self.surface._model
@@ -107,7 +124,7 @@ class SurfaceIntervals:
 
     def range_replicates(self, index: ArrayLike, month: ArrayLike) -> Floats:
         """Replicates x points: exp(2 log estimate - log replicate), as in the paper's Figure 3."""
-        return np.exp(self._spread(self._log_range(index, month))[1])
+        return np.exp(self._spread(self._log_range(index, month)).reflected)
 
     def extremal_coefficient(
         self, lag: ArrayLike, index: ArrayLike, month: ArrayLike, level: float = 0.9
@@ -119,7 +136,7 @@ class SurfaceIntervals:
         self, lag: ArrayLike, index: ArrayLike, month: ArrayLike
     ) -> Floats:
         """Replicates x points, reflected on that scale, as in the paper's Figure 4."""
-        return from_logit(self._spread(self._coefficient(lag, index, month))[1])
+        return from_logit(self._spread(self._coefficient(lag, index, month)).reflected)
 
     def parameters(self, level: float = 0.9) -> pd.DataFrame:
         """Smoothness, anisotropy and degrees of freedom (the paper's Table 3)."""
@@ -151,8 +168,7 @@ class SurfaceIntervals:
         if len(spline.index_knots) < 2:
             raise InputError("This surface leaves the index out. Use two or more index knots.")
         months = np.unique(self._index.index.month)
-        low, high = (self._log_range(knot, months) for knot in spline.index_knots[[0, -1]])
-        estimate, _, error = self._spread(lambda theta: high(theta) - low(theta))
+        estimate, _, error, _ = self._spread(self._log_ratio(months))
         q, blocks = len(spline.month_knots), self.n_blocks
         error = error * np.sqrt(q * blocks / (blocks - q) if blocks > q else np.nan)
         half = error * np.sqrt(fdtri(q, blocks - q, level))

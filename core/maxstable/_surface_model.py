@@ -88,7 +88,7 @@ class SurfaceModel:
         return _polar(self.sites.lag / self.unit)
 
     def evaluate(self, theta: Floats, rows: Rows) -> Evaluation:
-        """The log likelihood with its scores and Hessian, exact except in the degrees of freedom."""
+        """The log likelihood, scores and Hessian: exact, except in the degrees of freedom."""
         k, (length, turn) = self.spline.size, self.polar
         smooth, weights, design = theta[k], rows.weights, rows.design
         gradient = length[None]
