@@ -2,6 +2,7 @@
 
 from tailscope.core.maxstable.fit import fit_maxstable, fit_maxstable_network
 from tailscope.core.maxstable.model import MaxStableModel
+from tailscope.core.maxstable.ranking import paper_models, rank_models
 from tailscope.core.maxstable.result import MaxStableFit
 from tailscope.core.maxstable.simulation import simulate
 from tailscope.core.maxstable.surface import RangeSurface, fit_range_surface
@@ -13,5 +14,7 @@ __all__ = [
     "fit_maxstable",
     "fit_maxstable_network",
     "fit_range_surface",
+    "paper_models",
+    "rank_models",
     "simulate",
 ]

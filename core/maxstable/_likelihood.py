@@ -105,6 +105,13 @@ class Likelihood:
         low, high = self.limits
         return (x > low) & (x < high)
 
+    def canonical(self, x: Floats) -> Floats:
+        """The same process with r <= 1; what does not move keeps every digit."""
+        if "kappa" not in self.free:
+            return x
+        turned = self.encode(self.model._canonical(self.decode(x)))
+        return np.clip(np.where(np.isclose(turned, x, 0, 1e-12), x, turned), *self.limits)
+
     def law(self, x: Floats) -> Law:
         return self.model._family.law(self.decode(x))
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from tailscope.core._blas import serial_blas
 from tailscope.core._errors import InputError
 from tailscope.core._types import Ints
 from tailscope.core.margins.frechet import to_frechet
@@ -16,6 +17,7 @@ from tailscope.core.maxstable.result import MaxStableFit, summarise
 from tailscope.core.network import Network
 
 
+@serial_blas()
 def fit_places(
     model: MaxStableModel,
     z: Any,

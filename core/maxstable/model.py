@@ -89,8 +89,11 @@ class MaxStableModel:
                 f"parameter {listing(unknown)}; it has {listing(possible, 10)}."
             )
         ends = {name: _GIVEN.get(name, possible[name]) for name in possible if name in given}
+        slack = 1e-12  # an estimate on a bound went through a logarithm and back
         return {
-            name: check_number(name, given[name], max(low, -1e300), min(high, 1e300))
+            name: check_number(
+                name, given[name], max(low * (1 - slack), -1e300), min(high * (1 + slack), 1e300)
+            )
             for name, (low, high) in ends.items()
         }
 

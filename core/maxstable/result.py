@@ -35,6 +35,7 @@ class MaxStableFit:
     _x: Floats
     _influence: Floats
     """Rows x free parameters, whose cross-product is the covariance of `_x`."""
+    _years: Ints | None
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={value:.4g}" for name, value in self.params.items())
@@ -132,17 +133,16 @@ def summarise(
     x, loglik, reason = optimum
     influence, penalty = np.full((len(likelihood.heights), len(x)), np.nan), np.nan
     if np.isfinite(loglik):
-        if "kappa" in likelihood.free:
-            turned = likelihood.encode(likelihood.model._canonical(likelihood.decode(x)))
-            x = np.where(np.isclose(turned, x, 0, 1e-12), x, turned)
-            x = np.clip(x, *likelihood.limits)
+        x = likelihood.canonical(x)
         _, scores, hessian = likelihood.evaluate(x)
         if years is not None:
             scores = np.eye(years.max() + 1)[years].T @ scores
         influence = likelihood.influence(x, hessian, scores)
         penalty = np.sum(influence * scores)
     clic, caution = float(2 * penalty - 2 * loglik), likelihood.pairs.note
-    return MaxStableFit(float(loglik), clic, reason, caution, settings, likelihood, x, influence)
+    return MaxStableFit(
+        float(loglik), clic, reason, caution, settings, likelihood, x, influence, years
+    )
 
 
 def tails(level: float) -> tuple[float, float]:

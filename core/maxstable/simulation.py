@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import lapack
 
+from tailscope.core._blas import serial_blas
 from tailscope.core._errors import InputError, check_integer
 from tailscope.core._parallel import checkpoint, each, spans
 from tailscope.core._types import Floats, Ints
@@ -69,6 +70,7 @@ def generator(seed: Any) -> np.random.Generator:
         raise InputError(f"seed must be a whole number of 0 or more, not {seed!r}.") from error
 
 
+@serial_blas()
 def log_fields(
     model: MaxStableModel,
     places: Places,

@@ -2,7 +2,11 @@
 speed or underflow. The density is V differenced."""
 
 import numpy as np
-from scipy import special, stats
+import pandas as pd
+from scipy import optimize, special, stats
+
+from tailscope import core
+from tailscope.core.timeaxis import TimeAxis
 
 CASES = {
     "smith": ("powexp", {"range": 30.0}),
@@ -61,3 +65,33 @@ def student_log_density(x, y, u, dof):
     one = law.logpdf(q1) + np.log(b / dof) + (y - x) / dof + y
     measure = law.cdf(q1) * np.exp(-x) + law.cdf(q2) * np.exp(-y)
     return np.logaddexp(law.logcdf(q1) + law.logcdf(q2), one) - measure - 2 * (x + y)
+
+
+def joint_return_level(family, correlation, p, h, gev, period):
+    """`gev` is the two sites' locations, scales and shapes."""
+    location, scale, shape = gev
+
+    def excess(y):
+        below = stats.genextreme.cdf(y, -shape, location, scale).clip(1e-300, 1 - 1e-16)
+        neither = np.exp(-exponent(family, correlation, p, h, *(-1 / np.log(below))))
+        return 1 - below.sum() + neither - 1 / period
+
+    return optimize.brentq(excess, min(location), max(location + 100 * scale))
+
+
+def daily_network(family, correlation, p, xy, gev, seasons, rng):
+    """Section 5 of Shang et al.: June-September days, each a field divided by 122, from 1951.
+
+    The maxima have the GEV (location, scale, shape), each per site or per day and site. `xy` is km
+    from where the equator meets the meridian, and stands in the columns x1 and x2 too.
+    """
+    dates = pd.date_range("1951", f"{1950 + seasons}-12-31")
+    dates = dates[dates.month.isin((6, 7, 8, 9))]
+    z = core.simulate(family, p, xy, len(dates), rng, correlation) / 122
+    values = gev[0] + gev[1] * (z ** gev[2] - 1) / gev[2]
+    (lon, lat), ids = np.degrees(xy.T / 6371.0088), [f"s{k}" for k in range(len(xy))]
+    columns = {"name": ids, "lon": lon, "lat": lat, "elevation": np.nan}
+    stations = pd.DataFrame(columns | {"x1": xy[:, 0], "x2": xy[:, 1]}, ids)
+    variable = core.Variable("amount", "mm", precipitation=False)
+    time = TimeAxis.from_dates(dates)
+    return core.Network(values.T.copy(), stations, time, variable, simulated=True)

@@ -1,0 +1,73 @@
+"""Candidate models, fitted to the same pairs and ranked by CLIC."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from tailscope.core._blas import serial_blas
+from tailscope.core._errors import InputError
+from tailscope.core._executor import run_tasks
+from tailscope.core.maxstable.model import MaxStableModel
+from tailscope.core.maxstable.result import MaxStableFit, summarise
+
+_SPACES = (False, False), (True, False), (True, True)
+
+
+def paper_models() -> list[MaxStableModel]:
+    """The 24 candidates of Shang, Yan and Zhang (2015, section 6.2)."""
+    families = ("schlather", {}), ("geometric_gaussian", {"variance": 9.0})
+    shapes = {"exponential": {}, "gaussian": {}, "cauchy": {"smooth": 1}, "matern": {"smooth": 1}}
+    return [
+        MaxStableModel(family, correlation, *space, fixed=held | shapes[correlation])
+        for (family, held), correlation, space in product(families, shapes, _SPACES)
+    ]
+
+
+def rank_models(
+    fit: MaxStableFit,
+    candidates: Iterable[MaxStableModel] | None = None,
+    scheduler: str | None = None,
+    partial: Callable[[pd.DataFrame], None] | None = None,
+) -> pd.DataFrame:
+    """Fit each candidate (by default `paper_models()`) to the data and the pairs of `fit`.
+
+    A row each: `label`, `clic`, `behind` (the best), `loglik`, `converged`, `reason`, and the `fit`.
+    Converged fits come first, the lowest CLIC on top. `scheduler` is a Dask cluster's address, and
+    `partial` gets the table so far as fits arrive.
+    """
+    if not isinstance(fit, MaxStableFit):
+        raise InputError("fit must come from `fit_maxstable`, or be a two-step fit's `dependence`.")
+    models = paper_models() if candidates is None else candidates
+    models = list(models) if isinstance(models, Iterable) else []
+    if not models or not all(isinstance(one, MaxStableModel) for one in models):
+        raise InputError("candidates must be a list of one or more `MaxStableModel`s.")
+    models, done = list(dict.fromkeys(models)), {}
+
+    def arrived(position: int, row: dict[str, object]) -> None:
+        done[position] = row
+        if partial is not None:
+            partial(_table(list(done.values())))
+
+    return _table(run_tasks(_row, fit, models, "Candidates", scheduler, arrived=arrived))
+
+
+@serial_blas()
+def _row(fit: MaxStableFit, model: MaxStableModel) -> dict[str, object]:
+    try:
+        likelihood = replace(fit._likelihood, model=model)
+    except InputError as refusal:
+        failed = {"clic": np.nan, "loglik": np.nan, "converged": False, "fit": None}
+        return {"label": model.label, "reason": str(refusal)} | failed
+    found = summarise(likelihood, likelihood.maximise(), fit.settings, fit._years)
+    facts = {name: getattr(found, name) for name in ("clic", "loglik", "converged", "reason")}
+    return {"label": model.label, "fit": found} | facts
+
+
+def _table(rows: list[dict[str, object]]) -> pd.DataFrame:
+    table = pd.DataFrame(rows).sort_values(["converged", "clic"], ascending=[False, True])
+    table["behind"] = table["clic"] - table["clic"].iloc[0]
+    columns = ["label", "clic", "behind", "loglik", "converged", "reason", "fit"]
+    return table[columns].reset_index(drop=True)
