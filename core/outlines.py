@@ -27,11 +27,21 @@ def _ring(numbers: list[int]) -> Floats:
     return np.concatenate([arcs[k] if k >= 0 else arcs[~k][::-1] for k in numbers])
 
 
+def _outer(polygon: list[list[int]]) -> Floats:
+    """On the sphere any ring may come first: Eurasia's is the Caspian. Antarctica gets its pole."""
+    ring = max(map(_ring, polygon), key=len)
+    lon = np.unwrap(ring[:, 0], period=360)
+    if abs(lon[-1] - lon[0]) < 180:
+        return ring
+    back = np.linspace(lon[-1], lon[0], 9)
+    return np.concatenate([ring, np.c_[(back + 180) % 360 - 180, np.full(9, -90.0)], ring[:1]])
+
+
 @cache
 def rings(layer: str, country: str | None = None) -> list[Floats]:
     """Closed lon/lat rings of "land", "lakes", "countries" or "subunits"; holes are left out."""
     features = [one for one in _topology()[0][layer] if country in (None, one.get("id"))]
-    return [_ring(polygon[0]) for feature in features for polygon in feature["polygons"] if polygon]
+    return [_outer(polygon) for feature in features for polygon in feature["polygons"] if polygon]
 
 
 def lines(*layers: str) -> list[Floats]:

@@ -167,7 +167,7 @@ class Intake:
 
 def _read(files: Files, options: Mapping[str, Any]) -> _Found:
     """An ENSO index among the files is taken as the index."""
-    data, index = dict(files), None
+    data, index = dict(sorted(files.items())), None
     for name, content in files.items():
         if len(content) < _INDEX_BYTES and len(files) < 50:
             with suppress(core.InputError):

@@ -6,8 +6,8 @@ from typing import Any
 import panel as pn
 
 _STYLE = """
-.filepond--root { margin: 0; font: inherit; max-height: 190px; border-radius: 8px;
-  outline: 1px dashed var(--accent); outline-offset: -1px; }
+.filepond--root { margin: 0; font: inherit; max-height: 190px; }
+.filepond--drop-label { border: 1px dashed var(--accent); border-radius: 8px; }
 .filepond--root, .filepond--panel-root, .filepond--drop-label { background: var(--page) !important; }
 .filepond--drop-label, .filepond--drop-label label { color: var(--ink); cursor: pointer; }
 """

@@ -19,6 +19,14 @@ _SURFACE_CELLS = 45_000
 _HEMISPHERE_KM = 6000
 
 
+def _middle(lon: Floats) -> float:
+    """The meridian opposite the widest stretch without stations; 0 if they circle the globe."""
+    ordered = np.sort(lon)
+    gaps = np.diff(ordered, append=ordered[0] + 360)
+    widest = int(gaps.argmax())
+    return float((ordered[widest] + gaps[widest] / 2) % 360 - 180) if gaps[widest] > 60 else 0.0
+
+
 class Basemap:
     """Equal-area for a region of stations; plain longitude and latitude for grids and the globe."""
 
@@ -26,7 +34,7 @@ class Basemap:
         self.ids, self._lon, self._lat = net.ids, net.lon, net.lat
         lon0, lat0 = centre(net.lon, net.lat)
         world = great_circle_km(lon0, lat0, net.lon, net.lat).max() > _HEMISPHERE_KM
-        self._lon0 = 0.0 if world else lon0
+        self._lon0, self._lat0 = _middle(net.lon) if world else lon0, lat0
         self.cell_size = net.cell_size
         self._flat = bool(world or net.cell_size)
         self.crs: Any = (
@@ -74,11 +82,14 @@ class Basemap:
         """The shapes cut to the stations' surroundings, thinned to the map's scale, projected."""
         east = (self._lon - self._lon0 + 180) % 360 - 180
         pad = max(0.45 * np.ptp(east), 0.9 * np.ptp(self._lat), 4)
+        # The equal-area map stays clear of the antipode, where land would be drawn inside out.
+        wide = 180 if self._flat or abs(self._lat0) > 45 else 150
+        tall = 180 if self._flat else 80
         box = (
-            self._lon0 + max(east.min() - 1.3 * pad, -180),
-            max(self._lat.min() - 1.1 * pad, -89),
-            self._lon0 + min(east.max() + 1.3 * pad, 180),
-            min(self._lat.max() + 1.1 * pad, 89),
+            self._lon0 + max(east.min() - 1.3 * pad, -wide),
+            max(self._lat.min() - 1.1 * pad, self._lat0 - tall, -90),
+            self._lon0 + min(east.max() + 1.3 * pad, wide),
+            min(self._lat.max() + 1.1 * pad, self._lat0 + tall, 90),
         )
         make = shapely.Polygon if filled else shapely.LineString
         curves = []

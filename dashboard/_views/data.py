@@ -47,15 +47,16 @@ def _completeness(net: core.Network, report: core.LoadReport) -> Figure:
         return Notice(title, "A map needs coordinates. Add a list with the columns id, lon, lat.")
     percent = 100 * report.completeness
     lowest = min(float(percent.quantile(0.02)) // 10 * 10, 90)
-    return station_map(net, title, percent, Scale("Observed (%)", lowest, 100), surface=False)
+    scale = Scale("Observed (%)", lowest, 100)
+    return station_map(net, title, percent, scale, surface=False)
 
 
 def _facts(report: core.LoadReport, index: pd.Series | None) -> Table:
     rows = list(report.facts.items())
     if index is not None:
         low, _, high = core.phase_names(index)
-        span = f"{index.index[0]} to {index.index[-1]}"
-        rows.append(("Index", f"{index.name}, {span}; from {low} up to {high}"))
+        sign = f"{high} is positive" if low != "low" else "not taken for an ENSO index"
+        rows.append(("Index", f"{index.name}, {index.index[0]} to {index.index[-1]}; {sign}"))
     for action, label in _ACTIONS.items():
         rows += [(label, str(note)) for note in report.notes if note.action == action]
     return Table("Load report", pd.DataFrame(rows, columns=["Item", "Finding"]))
