@@ -10,6 +10,7 @@ from tailscope.core.inference.enso import EnsoFit, fit_enso_surface
 from tailscope.core.inference.stability import MaxStabilityTest, max_stability_test
 from tailscope.core.inference.stability_map import MaxStabilityMap, max_stability_map
 from tailscope.core.inference.surface_intervals import SurfaceIntervals
+from tailscope.core.inference.validation import validate_surface
 
 __all__ = [
     "EnsoFit",
@@ -23,4 +24,5 @@ __all__ = [
     "jackknife_surface",
     "max_stability_map",
     "max_stability_test",
+    "validate_surface",
 ]

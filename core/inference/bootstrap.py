@@ -203,7 +203,7 @@ class SurfaceComparison:
 
 def compare_surfaces(
     fit: EnsoFit,
-    candidates: Iterable[tuple[int, int]] = CANDIDATES,
+    candidates: Iterable[tuple[int, int]] | None = None,
     replicates: int = 200,
     block_years: int = 2,
     seed: int = 0,
@@ -214,10 +214,16 @@ def compare_surfaces(
 ) -> SurfaceComparison:
     """Fit each candidate's knots with the other settings of `fit`, and rank them.
 
+    By default these are a constant, the month only, and the paper's six surfaces.
     All candidates share their replicates. `replicates=0` gives CLIC alone, which takes the margins
     as known. The other arguments are those of `bootstrap_surface`.
     """
-    prepared, knots = _checked(fit)._prepared, list(dict.fromkeys(map(check_knots, candidates)))
+    prepared = _checked(fit)._prepared
+    if candidates is None:
+        candidates = [(k, m if m <= len(fit.months) + 1 else 1) for k, m in CANDIDATES]
+    knots = list(dict.fromkeys(map(check_knots, candidates)))
+    if not knots:
+        raise InputError("candidates is empty. Name some knots, such as [(1, 4), (2, 4)].")
     check_integer("replicates", replicates, 0, 100_000)
     tasks = [{**fit.settings, "knots": one} for one in knots]
     fits = run_tasks(_fit_candidate, prepared, tasks, "Candidate surfaces", scheduler)

@@ -1,7 +1,7 @@
 """The range surface of a network: monthly maxima, their margins, then the dependence."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -108,9 +108,19 @@ class EnsoFit:
         """Intervals that take the margins as known, and so are too narrow."""
         return SurfaceIntervals.of_sandwich(self.surface, self.index)
 
-    def with_knots(self, knots: tuple[int, int]) -> "EnsoFit":
-        """Another surface for the same margins and pairs."""
-        return replace(self, surface=self._prepared.fit({**self.settings, "knots": knots}))
+    @property
+    def months(self) -> list[int]:
+        """The calendar months with data. For any other, the surface extrapolates."""
+        return np.unique(self._prepared.record.month).tolist()
+
+    def index_value(self, steps: float) -> float:
+        """The index `steps` from neutral: in its own unit if it is an anomaly of about unit size.
+
+        Otherwise a step is a standard deviation, from the mean.
+        """
+        mean, spread = self.index.mean(), self.index.std()
+        anomaly = self.index.attrs.get("el_nino_sign") or (abs(mean) < 0.5 and 0.5 < spread < 2)
+        return float(steps if anomaly else mean + steps * spread)
 
 
 def fit_enso_surface(

@@ -22,7 +22,11 @@ _MODULES = (
     "covariates",
     "station",
     "goodness",
+    "enso",
+    "enso_extent",
+    "enso_choice",
     "stability",
+    "enso_check",
     "data",
 )
 

@@ -1,0 +1,140 @@
+"""The range over index and month, and its slices (Koh, Koch and Davison, Figure 3)."""
+
+import numpy as np
+
+from tailscope import core
+from tailscope.core._types import Floats
+from tailscope.core.inference.footprint import Footprint
+from tailscope.dashboard._plots.basemap import basemap_of
+from tailscope.dashboard._plots.chart import Axis, Band, Chart, Image, Layer, Line, Points, Scale
+from tailscope.dashboard._plots.common import MONTH_NAMES, station_map
+from tailscope.dashboard._view import Context, Result, View
+from tailscope.dashboard._views import surface
+from tailscope.dashboard._views.surface import MONTH_AXIS, EnsoOptions, Uncertainty
+
+_RANGE = "Range (km)"
+_MOST_DRAWN = 200
+_MONTHS = np.linspace(0.5, 12.5, 49)
+
+
+def compute(context: Context) -> Result:
+    fit, options = surface.network_fit(context), context[EnsoOptions]
+    if failed := surface.failure(context, fit):
+        return failed
+    known, month = surface.uncertainty(context, fit), surface.shown_month(context, fit)
+    value, seen = fit.index_value(options.value), fit.index.to_numpy()
+    values = np.linspace(seen.min(), seen.max() if np.ptp(seen) else seen[0] + 1, 41)
+    # Months outside the season have no data, and are left blank.
+    months = np.where(_in_season(fit, _MONTHS), _MONTHS, np.nan)
+    axis = surface.index_axis(fit, (values[0], values[-1]))
+    ranges = fit.surface.range(values, months[:, None])
+    # One axis for all slices, so that playing them shows change and not a moving scale.
+    top = 1.35 * float(np.nanmax(ranges))
+    y = Axis(_RANGE, (0, top))
+    own = seen[fit.index.index.month == month]
+    rug = Points("rug", own, np.full(len(own), top / 40), 10, "tick", color="ink")
+    level = options.level / 100
+    figures = {
+        "surface": _surface(fit, Image("surface", values, _MONTHS, ranges), axis, value, month),
+        "by-index": Chart(
+            f"In {MONTH_NAMES[month]}",
+            [*_slice(fit, known, values, values, month, level), rug],
+            axis,
+            y,
+        ),
+        "by-month": Chart(
+            f"At {surface.index_words(fit, value)}",
+            _slice(fit, known, _MONTHS, value, months, level),
+            MONTH_AXIS,
+            y,
+        ),
+        "map": _map(context, fit, value, month),
+    }
+    notes = [known.note, *surface.fit_notes(context, fit)]
+    if not seen.min() <= value <= seen.max():
+        notes.insert(0, f"No month had {surface.index_words(fit, value)}: that slice extrapolates.")
+    layout = ("surface surface surface by-index by-index", "map map map by-month by-month")
+    return Result(_sentence(fit, known), figures, layout, notes, surface.warning(fit, known))
+
+
+def _in_season(fit: core.EnsoFit, months: Floats) -> Floats:
+    return np.abs(np.subtract.outer(months, fit.months)).min(axis=1) <= 0.5
+
+
+def _sentence(fit: core.EnsoFit, known: Uncertainty) -> str:
+    if known.intervals is not None and len(fit.surface.knots["index"].unique()) > 1:
+        return known.intervals.verdict()
+    ranges = fit.surface.range(fit.index_value(0), fit.months)
+    least, most = (MONTH_NAMES[fit.months[k]] for k in (ranges.argmin(), ranges.argmax()))
+    if np.allclose(ranges, ranges[0]):
+        return f"In neutral months the range is {ranges[0]:,.0f} km."
+    return (
+        f"In neutral months the range runs from {ranges.min():,.0f} km in {least} to "
+        f"{ranges.max():,.0f} km in {most}."
+    )
+
+
+def _surface(fit: core.EnsoFit, image: Image, axis: Axis, value: float, month: int) -> Chart:
+    knots, seen, months = fit.surface.knots, fit.index.to_numpy(), fit.index.index.month
+    cuts = [(image.x[[0, -1]], [month, month]), ([value, value], [0.5, 12.5])]
+    layers = [
+        image,
+        Points("rug", seen, months, 7, "tick", color="ink", alpha=0.55, legend="observed months"),
+        Line.many("slices", cuts, width=2, dashed=True, color="select", export=False),
+        Points(
+            "knots",
+            knots["index"],
+            knots["month"],
+            12,
+            "diamond",
+            color="third",
+            legend="knots",
+            hover={_RANGE: knots["range"]},
+        ),
+    ]
+    scale = Scale.of(_RANGE, image.values, tail=0)
+    return Chart("The range of extremes", layers, axis, MONTH_AXIS, scale)
+
+
+def _slice(
+    fit: core.EnsoFit,
+    known: Uncertainty,
+    x: Floats,
+    index: Floats | float,
+    month: Floats | int,
+    level: float,
+) -> list[Layer]:
+    found = None if known.intervals is None else known.intervals.range(index, month, level)
+    limits = surface.limits_table(found, len(x))
+    drawn = [] if known.bootstrap is None else known.bootstrap.range_replicates(index, month)
+    curves = [(x, curve) for curve in drawn[:_MOST_DRAWN]]
+    return [
+        Line.many("replicates", curves, width=0.7, color="muted", alpha=0.3, legend="replicates"),
+        Band("band", x, limits["lower"], limits["upper"], alpha=0.25, legend=f"{level:.0%} band"),
+        Line("corrected", x, limits["corrected"], 1.5, dashed=True, legend="bias-corrected"),
+        Line("estimate", x, fit.surface.range(index, month), 2.5, color="ink", legend="estimate"),
+    ]
+
+
+def _map(context: Context, fit: core.EnsoFit, value: float, month: int) -> Chart:
+    ring = basemap_of(context.whole).project(*Footprint(fit).contour(1.5, value, month))
+    line = Line(
+        "contour", *ring, 2.5, color="alert", legend="extremal coefficient 1.5 with the centre"
+    )
+    return station_map(context.whole, "Lasso a region to fit it alone", extra=[line])
+
+
+VIEWS = [
+    View(
+        "enso",
+        "ENSO",
+        "Range surface",
+        "How the spatial extent of monthly maxima follows the climate index and the month.",
+        compute,
+        options=[EnsoOptions],
+        controls=["enso.month", "enso.value", *surface.KNOT_SETTINGS],
+        more=[*surface.MODEL_SETTINGS, *surface.BOOTSTRAP_SETTINGS],
+        play=["enso.month", "enso.value"],
+        run_label=surface.RUN_LABEL,
+    )
+]

@@ -1,0 +1,127 @@
+"""The range surface on the data that was held out of it (Koh, Koch and Davison, Figure 6)."""
+
+import numpy as np
+import pandas as pd
+import param
+
+from tailscope import core
+from tailscope.dashboard._plots.chart import Axis, Boxes, Chart, Figure, Layer, Line, Points, Scale
+from tailscope.dashboard._plots.common import MONTH_NAMES, station_map
+from tailscope.dashboard._settings import Options
+from tailscope.dashboard._view import REGION, Context, Result, View, placeholder
+from tailscope.dashboard._views import surface
+from tailscope.dashboard._views.gev import zoom
+from tailscope.dashboard._views.stability import StabilityOptions, stability_map
+from tailscope.dashboard._views.surface import EnsoOptions
+
+
+class HeldOutOptions(Options):
+    group = "held_out"
+
+    month: param.Selector[int] = param.Selector(
+        default=0,
+        objects={"All held out": 0} | {name: month for month, name in MONTH_NAMES.items()},
+        label="Month checked",
+        doc="Checks one calendar month, or pools all that are held out.",
+    )
+
+
+def compute(context: Context) -> Result:
+    context.require_index()
+    maxima = context.cached(core.block_maxima, context.region, "month")
+    tested = stability_map(context)
+    rejected = tested.tests[tested.tests["rejected"]]
+    if not len(rejected):
+        advice = "No window-month fails the max-stability test, so nothing is held out."
+        return placeholder(context, f"{advice} Raise the level of each test, or add stations.")
+    fit = surface.network_fit(context, held_out=context.cached(tested.held_out, maxima))
+    if failed := surface.failure(context, fit):
+        return failed
+    known, level = surface.uncertainty(context, fit), context[EnsoOptions].level / 100
+    tapped = tested.windows[context.selected[-1]] if 0 < len(context.selected) < REGION else None
+    window, month = None if tapped is None else int(tapped), context[HeldOutOptions].month or None
+    counts = rejected.groupby("window").size().reindex(tested.bounds.index, fill_value=0)
+    months = rejected.groupby("window")["month"].agg(lambda one: " ".join(map(str, one)))
+    figures: dict[str, Figure] = {
+        "map": station_map(
+            context.whole,
+            "The validation set: tap a window to check it alone",
+            tested.windows.map(counts),
+            Scale("Months held out", 0, max(int(counts.max()), 4)),
+            hover={"Window": tested.windows, "Months": tested.windows.map(months).fillna("none")},
+            surface=False,
+            zoom_to=zoom(context),
+        )
+    }
+    chosen = rejected[rejected["window"].eq(window) | (window is None)]
+    chosen = chosen[chosen["month"].eq(month) | (month is None)]
+    if not len(chosen):
+        sentence = (
+            "Nothing is held out in this window and month. Hover over the map to see what is."
+        )
+        return Result(sentence, figures, ("map",))
+    arguments = fit, tested.windows, known.intervals, window, month, level
+    table = context.cached(core.validate_surface, *arguments)
+    figures["check"] = _chart(table, surface.phase_colors(fit), level)
+    misses = table["model"] - table["pooled"]
+    sentence = (
+        f"On {len(chosen):,} held-out window-month{'s' * (len(chosen) > 1)}, the model's extremal "
+        f"coefficients are {np.average(misses.abs(), weights=table['pairs']):.3f} from the observed "
+        f"ones on average, and {misses.abs().max():.3f} at most."
+    )
+    notes = [
+        "The window-months that fail the max-stability test are kept out of the fit, so this is a "
+        "hard check. Boxes span the middle half of the pairs.",
+        known.note,
+        *surface.fit_notes(context, fit),
+    ]
+    return Result(sentence, figures, ("map check",), notes, surface.warning(fit, known))
+
+
+def _chart(table: pd.DataFrame, colors: dict[str, str], level: float) -> Chart:
+    step = np.diff(np.unique(np.r_[0, table["distance_km"]])).min() / 4.5
+    x = table["distance_km"] + step * table["phase"].map(dict(zip(colors, (-1, 0, 1), strict=True)))
+    layers: list[Layer] = []
+    for k, (phase, color) in enumerate(colors.items()):
+        part = table[table["phase"] == phase]
+        at = x[part.index]
+        sides = at - 0.4 * step, at + 0.4 * step, part["q1"], part["q3"]
+        layers += [
+            Boxes(f"pairs {k}", *sides, color=color, alpha=0.35, legend=phase),
+            Line(f"model {k}", at, part["model"], color=color),
+        ]
+    whiskers = [
+        ([at, at], ends) for at, ends in zip(x, table[["lower", "upper"]].to_numpy(), strict=True)
+    ]
+    hover = {"Phase": table["phase"], "Pairs": table["pairs"], "Model": table["model"]}
+    layers += [
+        Line.many("limits", whiskers, width=1.5, color="ink", legend=f"model's {level:.0%} limits"),
+        Points(
+            "observed",
+            x,
+            table["pooled"],
+            10,
+            "diamond",
+            color="ink",
+            legend="observed",
+            hover=hover,
+        ),
+    ]
+    axes = Axis("Distance after undoing the anisotropy (km)"), Axis("Extremal coefficient")
+    return Chart("Held-out pairs, and the model (lines)", layers, *axes)
+
+
+VIEWS = [
+    View(
+        "held-out",
+        "Checks",
+        "Out of sample",
+        "The ENSO range surface against the window-months that were kept out of its fit.",
+        compute,
+        options=[HeldOutOptions, EnsoOptions, StabilityOptions],
+        controls=["held_out.month", "stability.level", *surface.KNOT_SETTINGS],
+        more=["stability.window_size", *surface.MODEL_SETTINGS, *surface.BOOTSTRAP_SETTINGS],
+        prompt="Press Run to find the window-months that fail the max-stability test, fit the "
+        "ENSO range surface without them, and check it on them.",
+    )
+]

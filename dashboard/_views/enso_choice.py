@@ -1,0 +1,110 @@
+"""Which knots the data supports (Koh, Koch and Davison, Table 2)."""
+
+import numpy as np
+import pandas as pd
+
+from tailscope import core
+from tailscope.dashboard._plots.chart import Axis, Chart, Figure, Points, Table
+from tailscope.dashboard._plots.common import station_map
+from tailscope.dashboard._settings import Settings
+from tailscope.dashboard._view import Action, Context, Pending, Result, View
+from tailscope.dashboard._views import surface
+from tailscope.dashboard._views.surface import EnsoOptions
+
+
+def _comparisons(context: Context) -> tuple[core.EnsoFit, core.SurfaceComparison]:
+    # With fixed knots, so that adopting the winner keeps the comparison.
+    fit = surface.network_fit(context, (1, 1))
+    quick = context.slow(
+        core.compare_surfaces, fit, replicates=0, scheduler=context.scheduler, auto=True
+    )
+    return fit, context.optional(core.compare_surfaces, fit, **surface.resampling(context)) or quick
+
+
+def _name(knots: tuple[int, int]) -> str:
+    if knots[0] > 1:
+        return f"{knots[0]} × {knots[1]}"
+    return "constant" if knots[1] == 1 else "month only"
+
+
+def compute(context: Context) -> Result:
+    (fit, found), options = _comparisons(context), context[EnsoOptions]
+    table, in_use = found.table, (options.index_knots, options.month_knots)
+    knots = list(zip(table["index_knots"], table["month_knots"], strict=True))
+    names, x = [_name(one) for one in knots], np.arange(len(knots))
+    marks = [
+        ", ".join(filter(None, ["best" * (one == found.best), "in use" * (one == in_use), reason]))
+        for one, reason in zip(knots, table["reason"], strict=True)
+    ]
+    shown = {
+        "Knots": names,
+        "Parameters": table["parameters"].astype(object).where(table["parameters"].notna(), None),
+        "CLIC": table["clic"],
+        "ΔCLIC": table["delta_clic"],
+        "CLICᵇ": table["clic_b"],
+        "ΔCLICᵇ": table["delta_clic_b"],
+        "± Monte Carlo": table["delta_clic_b_se"],
+        "Note": marks,
+    }
+    excess = table[["delta_clic", "delta_clic_b"]].clip(lower=0) + 1
+    layers = [
+        Points("clic", x, excess["delta_clic"], 12, "ring", color="second", legend="CLIC"),
+        Points("clic_b", x, excess["delta_clic_b"], 9, legend="CLICᵇ"),
+    ]
+    candidates = Axis(
+        "Index knots × month knots",
+        (-0.5, len(x) - 0.5),
+        ticks=dict(zip(x.tolist(), names, strict=True)),
+    )
+    figures: dict[str, Figure] = {
+        "table": Table("Candidate surfaces: lower is better", pd.DataFrame(shown)),
+        "excess": Chart("Behind the best", layers, candidates, Axis("Excess + 1", log=True)),
+        "map": station_map(context.whole, "Lasso a region to fit it alone"),
+    }
+    notes = [
+        "CLIC takes the margins as known, and so favours large models; CLICᵇ refits them in every "
+        "bootstrap replicate. Winning is no test of an effect.",
+        *surface.fit_notes(context, fit),
+    ]
+    if failed := table["failed"].sum():
+        notes.append(f"{failed:,} refits found no maximum, and are left out.")
+    layout = ("map table", "map excess")
+    return Result(_sentence(found, fit.index.name, options.replicates), figures, layout, notes)
+
+
+def _sentence(found: core.SurfaceComparison, index: str, wanted: int) -> str:
+    criterion = "CLIC"
+    if found.replicates:
+        criterion = (
+            f"CLICᵇ ({found.replicates} {f'of {wanted} ' * (found.replicates < wanted)}replicates)"
+        )
+    if found.best[0] > 1:
+        return f"{criterion} prefers a range that follows {index}, with {_name(found.best)} knots."
+    kind = "is constant" if found.best[1] == 1 else "follows the month only"
+    return f"{criterion} prefers a range that {kind}, without {index}."
+
+
+def _adopt(context: Context) -> Settings:
+    try:
+        best = _comparisons(context)[1].best
+    except Pending:
+        raise core.InputError("The candidates are still being fitted. Try again shortly.") from None
+    return dict(zip(surface.KNOT_SETTINGS, best, strict=True))
+
+
+VIEWS = [
+    View(
+        "enso-choice",
+        "ENSO",
+        "Model choice",
+        "Which knots the data supports, by CLIC and by its bootstrap version.",
+        compute,
+        options=[EnsoOptions],
+        controls=["enso.family", "enso.anisotropic", "enso.replicates"],
+        more=["enso.margins", "enso.max_km", "enso.block_years"],
+        actions=[
+            Action("Adopt the best", "Uses the winner's knots in the other ENSO views.", _adopt)
+        ],
+        run_label=surface.RUN_LABEL,
+    )
+]

@@ -1,0 +1,220 @@
+"""What the views of the range surface share: settings, the fit, its intervals and their words."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+import param
+
+from tailscope import core
+from tailscope.core.inference.surface_intervals import FEWEST_REPLICATES
+from tailscope.dashboard._plots.chart import Axis
+from tailscope.dashboard._plots.common import MONTH_TICKS, station_map
+from tailscope.dashboard._settings import Options
+from tailscope.dashboard._view import Context, Result
+
+MONTH_AXIS = Axis("Month", (0.5, 12.5), ticks=MONTH_TICKS)
+RUN_LABEL = "Run bootstrap"
+MODEL_SETTINGS = ["enso.family", "enso.anisotropic", "enso.margins", "enso.max_km"]
+BOOTSTRAP_SETTINGS = ["enso.replicates", "enso.block_years", "enso.level"]
+KNOT_SETTINGS = ["enso.index_knots", "enso.month_knots"]
+
+
+class EnsoOptions(Options):
+    group = "enso"
+
+    month = param.Integer(
+        default=4, bounds=(1, 12), label="Month", doc="The calendar month that is shown."
+    )
+    value = param.Number(
+        default=1.0,
+        bounds=(-2.5, 2.5),
+        step=0.1,
+        label="Index value",
+        doc="Where the surface is cut; in standard deviations for an index on another scale.",
+    )
+    distance = param.Integer(
+        default=100,
+        bounds=(10, 1000),
+        step=10,
+        label="Distance east (km)",
+        doc="How far apart, from west to east, the two places are.",
+    )
+    index_knots: param.Selector[int] = param.Selector(
+        default=2,
+        objects={"None: no effect": 1, "2: a line": 2, "3": 3, "4": 4},
+        label="Index knots",
+        doc="More knots let the range bend with the index, at the price of wider intervals.",
+    )
+    month_knots: param.Selector[int] = param.Selector(
+        default=4,
+        objects={"None: no seasons": 1, "4": 4, "5": 5, "7": 7},
+        label="Month knots",
+        doc="The knots around the year, of which the first and the last coincide.",
+    )
+    family: param.Selector[str] = param.Selector(
+        default="brown_resnick",
+        objects={"Brown-Resnick": "brown_resnick", "Extremal-t": "extremal_t"},
+        label="Family",
+        doc="The max-stable model, of which extremal-t takes much longer to fit.",
+    )
+    anisotropic = param.Boolean(
+        default=True, label="Anisotropic", doc="Lets dependence reach further in one direction."
+    )
+    margins: param.Selector[str] = param.Selector(
+        default="gev",
+        objects={"GEV": "gev", "Ranks": "ranks"},
+        label="Margins",
+        doc="How each station's maxima of each calendar month get to the Fréchet scale.",
+    )
+    max_km: param.Selector[int] = param.Selector(
+        default=0,
+        objects={"11 per station": 0} | {f"Within {km} km": km for km in (100, 150, 250, 400, 600)},
+        label="Pairs",
+        doc="Only the nearest pairs enter the likelihood, which is quicker and more precise.",
+    )
+    replicates: param.Selector[int] = param.Selector(
+        default=200,
+        objects={f"{count:,}": count for count in (40, 100, 200, 500, 1000)},
+        label="Bootstrap replicates",
+        doc="Each resamples the years, and fits the margins and the surface again.",
+    )
+    block_years = param.Integer(
+        default=2,
+        bounds=(1, 5),
+        label="Years per block",
+        doc="Consecutive years that are resampled, or left out, together.",
+    )
+    level: param.Selector[int] = param.Selector(
+        default=90,
+        objects={f"{level}%": level for level in (80, 90, 95)},
+        label="Confidence level",
+        doc="The level of bands and whiskers; the verdict always uses 95%.",
+    )
+
+
+def network_fit(
+    context: Context, knots: tuple[int, int] | None = None, **more: Any
+) -> core.EnsoFit:
+    options = context[EnsoOptions]
+    return context.slow(
+        core.fit_enso_surface,
+        context.region,
+        context.require_index(),
+        knots or (options.index_knots, options.month_knots),
+        options.anisotropic,
+        options.max_km or None,
+        family=options.family,
+        margins=options.margins,
+        auto=True,
+        **more,
+    )
+
+
+def resampling(context: Context) -> dict[str, Any]:
+    """The keywords of a streamed bootstrap."""
+    options = context[EnsoOptions]
+    settings = {"replicates": options.replicates, "block_years": options.block_years}
+    return {
+        **settings,
+        "seed": context.shared.seed,
+        "scheduler": context.scheduler,
+        "partial": "partial",
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertainty:
+    """`intervals` are the bootstrap's once it has enough replicates, and else the jackknife's."""
+
+    intervals: core.SurfaceIntervals | None
+    bootstrap: core.SurfaceIntervals | None
+    note: str
+
+    @property
+    def warning(self) -> str:
+        return "" if self.intervals is None else self.intervals.warning
+
+
+def uncertainty(context: Context, fit: core.EnsoFit) -> Uncertainty:
+    options = context[EnsoOptions]
+    try:
+        quick = context.optional(
+            core.jackknife_surface, fit, options.block_years, scheduler=context.scheduler, auto=True
+        )
+    except core.InputError as refusal:
+        return Uncertainty(None, None, f"No intervals. {refusal}")
+    full = context.optional(core.bootstrap_surface, fit, **resampling(context))
+    used = full if full is not None and full.replicates >= FEWEST_REPLICATES else quick
+    if used is None:
+        return Uncertainty(None, full, "The intervals are being computed.")
+    method = "jackknife"
+    if used is full:
+        done, wanted = used.replicates + used.failed, options.replicates
+        method = f"bootstrap ({done} {f'of {wanted} ' * (done < wanted)}replicates)"
+    note = (
+        f"{options.level}% pointwise intervals by {method} over {used.n_blocks} blocks of years, "
+        f"margins refitted{f'; {used.failed} refits failed' * bool(used.failed)}."
+    )
+    return Uncertainty(used, full, note)
+
+
+def failure(context: Context, fit: core.EnsoFit) -> Result | None:
+    """What to show instead, if the search found no maximum."""
+    if pd.notna(fit.surface.loglik):
+        return None
+    sentence = f"No range surface for {context.place}. Try more stations or years, or fewer knots."
+    figures = {"map": station_map(context.whole, "Stations")}
+    return Result(sentence, figures, ("map",), fit.notes, fit.sandwich.warning)
+
+
+def warning(fit: core.EnsoFit, known: Uncertainty) -> str:
+    return fit.sandwich.warning or known.warning
+
+
+def fit_notes(context: Context, fit: core.EnsoFit) -> list[str]:
+    surface = fit.surface
+    first, last = fit.index.index[[0, -1]].year
+    return [
+        f"Fitted to {context.place}: {surface.n_pairs:,} pairs within "
+        f"{fit.settings['max_km']:g} km, {surface.n_blocks:,} months of {first}–{last}.",
+        *fit.notes,
+    ]
+
+
+def index_axis(fit: core.EnsoFit, limits: tuple[float, float]) -> Axis:
+    units, (low, _, high) = fit.index.attrs.get("units"), core.phase_names(fit.index)
+    name = f"{fit.index.name} ({units})" if units else str(fit.index.name)
+    return Axis(name if low == "low" else f"← {low}    {name}    {high} →", limits)
+
+
+def phase_colors(fit: core.EnsoFit) -> dict[str, str]:
+    """The phases, from low values of the index to high ones."""
+    names = core.phase_names(fit.index)
+    colors = ("nino", "muted", "nina") if names[0] == "El Niño" else ("nina", "muted", "nino")
+    return dict(zip(names, colors, strict=True))
+
+
+def phases(fit: core.EnsoFit) -> list[tuple[str, float, str]]:
+    """Title, index value and colour of a typical low, neutral and high month."""
+    found = []
+    for step, (name, color) in enumerate(phase_colors(fit).items(), -1):
+        value = fit.index_value(step)
+        found.append((f"{name[0].upper()}{name[1:]}: {index_words(fit, value)}", value, color))
+    return found
+
+
+def index_words(fit: core.EnsoFit, value: float) -> str:
+    return f"{fit.index.name} = {value:.3g} {fit.index.attrs.get('units', '')}".strip()
+
+
+def shown_month(context: Context, fit: core.EnsoFit) -> int:
+    """The slider's month, or the nearest one that the season has."""
+    wanted = context[EnsoOptions].month
+    return min(fit.months, key=lambda month: min((month - wanted) % 12, (wanted - month) % 12))
+
+
+def limits_table(frame: pd.DataFrame | None, size: int) -> pd.DataFrame:
+    """`frame`, or as many rows of no limits while there are none."""
+    empty = pd.DataFrame(index=range(size), columns=["corrected", "lower", "upper"], dtype=float)
+    return empty if frame is None else frame
