@@ -50,5 +50,7 @@ def rows() -> Iterator[Row]:
     sources = iter(net.ids[::97])
     seconds = timed(lambda: core.tail_dependence(net).from_station(next(sources)), 30)
     work = f"One station against {n - 1:,}, TQCC and chi"
-    same_loop = "the same loop, which has no chi"
-    yield Row(work, same_loop, seconds, per_pair * (n - 1), 100, None, compiling_chi)
+    chi = timed(lambda: [twin.chi_pair(net.values[0], y, 0.95) for y in net.values[1:]])
+    both = per_pair * (n - 1) + chi
+    note = f"the loop spends {chi:.2g} s on chi"
+    yield Row(work, "the same loop", seconds, both, 100, None, compiling_chi, note)

@@ -52,6 +52,21 @@ def _turned(reach: Ints) -> Ints:
 
 
 @kernel
+def _place(
+    rows: Levels, begin: int, length: int, to: Ints, seen: Bits, lane: int, rank: int
+) -> int:
+    """`_places` for a lone partner: as many days as are still wanted can be counted unchecked."""
+    passed = 0
+    while rank > 0:
+        if passed + rank > length:
+            return length
+        first, passed = uint64(begin + passed), passed + rank
+        for k in range(first, uint64(begin + passed)):
+            rank -= (seen[uint64(to[uint64(rows[k])])] >> lane) & 1
+    return max(passed - 1, 0)
+
+
+@kernel
 def _places(days: Sorted, own: int, other: int, to: Ints, reach: Ints, rank: Levels) -> Levels:
     """Where in lane a's sorted days its `rank[a, b]`-th largest day shared with lane b stands.
 
@@ -66,6 +81,11 @@ def _places(days: Sorted, own: int, other: int, to: Ints, reach: Ints, rank: Lev
             continue
         begin, listed = days.start[own * width + a], 0
         length = days.start[own * width + a + 1] - begin
+        if high == low + 1:
+            places[a, low] = _place(
+                own_rows, begin, length, to, seen[low // LANES], low % LANES, rank[a, low]
+            )
+            continue
         for b in range(width + LANES):
             left[b] = place[b] = 0
         for b in range(uint64(low), uint64(high)):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -112,22 +113,34 @@ class PairEngine:
         width, count = self.tails.width, len(self.tails.levels)
         first, a = np.divmod(self.tails.slot[source], width)
         second, b = np.divmod(self.tails.slot[target], width)
-        keys, group = np.unique(first * count + second, return_inverse=True)
-        members = np.split(np.argsort(group, kind="stable"), np.cumsum(np.bincount(group))[:-1])
-        reach = np.zeros((len(keys), width, 2), np.int64)
-        reach[group, a, 0] = width
-        np.minimum.at(reach[..., 0], (group, a), b)
-        np.maximum.at(reach[..., 1], (group, a), b + 1)
+        key = first * count + second
+        order = np.argsort(key.astype(np.min_scalar_type(count**2)), kind="stable")
+        edges = np.flatnonzero(np.diff(key[order], prepend=-1, append=count**2)).tolist()
         out = np.empty((3, len(source)))
 
-        def visit(g: int) -> None:
-            pairs = members[g]
-            lanes = a[pairs], b[pairs]
-            for row, result in zip(out, tile(divmod(int(keys[g]), count), reach[g]), strict=True):
-                row[pairs] = result[lanes]
+        def visit(span: tuple[int, int]) -> None:
+            pairs = order[slice(*span)]
+            results = tile(divmod(int(key[pairs[0]]), count), _reach(a, b, pairs, width))
+            _gather(*results, a, b, pairs, out)
 
-        each(visit, range(len(keys)))
+        each(visit, pairwise(edges))
         return out
+
+
+@kernel
+def _reach(a: Ints, b: Ints, pairs: Ints, width: int) -> Ints:
+    """For each source lane of a tile, the span of target lanes that holds its listed pairs."""
+    reach = np.zeros((width, 2), np.int64)
+    for k in pairs:
+        low, high = reach[a[k], 0], reach[a[k], 1]
+        reach[a[k], 0], reach[a[k], 1] = min(low, b[k]) if high else b[k], max(high, b[k] + 1)
+    return reach
+
+
+@kernel
+def _gather(x: Any, y: Any, z: Any, a: Ints, b: Ints, pairs: Ints, out: Floats) -> None:
+    for k in pairs:
+        out[0, k], out[1, k], out[2, k] = x[a[k], b[k]], y[a[k], b[k]], z[a[k], b[k]]
 
 
 @kernel

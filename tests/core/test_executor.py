@@ -108,7 +108,7 @@ def test_killing_workers_midway_changes_nothing_until_none_is_left(
         )
 
 
-def test_blocks_of_pairs_give_the_same_partners_on_the_cluster(cluster):
+def test_blocks_of_pairs_give_the_same_partners_on_the_cluster(cluster):  # noqa: F811
     net = network(rain(0, 1500, 300))
     local, remote = (
         core.tail_dependence(net, lag=1, margins="ranks", scheduler=address).stations
