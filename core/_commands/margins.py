@@ -1,0 +1,162 @@
+"""`tailscope margins`, `station` and `max-stability`."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from tailscope import core
+from tailscope.core._commands import _data
+from tailscope.core._commands.dependence import _command, _write
+from tailscope.core._errors import listing
+from tailscope.core.dependence.discovery import FDR_METHODS
+from tailscope.core.margins._inputs import PARAMETERS
+from tailscope.core.margins.intervals import INTERVALS
+from tailscope.core.margins.network import SOURCES, THRESHOLDS
+from tailscope.core.margins.station import MODELS, daily_series
+
+_PERCENTILE: dict[str, Any] = {"type": float, "default": 98, "help": "default: 98"}
+_RUN: dict[str, Any] = {"type": int, "default": 0, "metavar": "DAYS", "help": "decluster by runs"}
+_CSV: dict[str, Any] = {"type": Path, "metavar": "FILE.csv"}
+
+
+def register(commands: Any) -> None:
+    add = _command(commands, "margins", "fit the GEV of every station's yearly maximum", _margins)
+    add("--source", choices=SOURCES, default="maxima")
+    add("--percentile", **_PERCENTILE)
+    add("--thresholds", choices=THRESHOLDS, default="station", help="one percentile for each")
+    add("--run", dest="run_days", **_RUN)
+    about = "covariates: index, time, and for a surface lon, lat, elevation"
+    add("--location", nargs="*", metavar="NAME", help=f"{about} (default: index, with --index)")
+    add("--scale", nargs="*", default=(), metavar="NAME", help=about)
+    add("--shape", nargs="*", default=(), metavar="NAME", help=about)
+    add("--surface", action="store_true", help="one set of coefficients for all stations")
+    add("--min-blocks", type=int, default=10, metavar="N", help="fewest complete years")
+    add("--period", type=float, default=50, metavar="YEARS", help="of the return level")
+    add("--fdr", type=float, default=0.05, help="the false discovery rate")
+    add("--fdr-method", choices=FDR_METHODS, default="bh", help="for the slopes")
+    add("--check", type=int, metavar="REPLICATES", help="add the Kolmogorov-Smirnov check")
+    add("--seed", type=int, default=0)
+    add("--out", **_CSV, help="a row per station")
+
+    add = _command(commands, "station", "one station's return levels and diagnostics", _station)
+    add("--id", required=True, help="the station")
+    add("--model", choices=MODELS, default="gev")
+    add("--percentile", **_PERCENTILE)
+    add("--run", dest="run_days", **_RUN)
+    add("--periods", nargs="+", type=float, default=(2, 5, 10, 20, 50, 100), metavar="YEARS")
+    add("--interval", choices=INTERVALS, help="default: profile, or bootstrap for l_moments")
+    add("--level", type=float, default=0.95, help="of the intervals")
+    add("--replicates", type=int, default=500, metavar="N")
+    add("--seed", type=int, default=0)
+    add("--out", **_CSV, help="the return levels")
+    add("--out-quantiles", **_CSV, help="the numbers of the QQ plot")
+    add("--out-density", **_CSV, help="the numbers of the density plot")
+    add("--out-thresholds", **_CSV, help="mean excess and parameter stability")
+
+    add = _command(commands, "max-stability", "test max-stability by window and month", _stability)
+    add("--window-size", type=int, default=25, metavar="N", help="stations per window")
+    add("--replicates", type=int, default=200, metavar="N")
+    add("--level", type=float, default=0.05, help="of each test")
+    add("--quantile", type=float, default=0.9, help="of the radii, above which angles are kept")
+    add("--seed", type=int, default=0)
+    add("--scheduler", metavar="ADDRESS", help="run the tests on this Dask cluster")
+    add("--out", **_CSV, help="a row per window and month")
+    add("--out-windows", **_CSV, help="each station's window")
+
+
+def _given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in names}
+
+
+def _heading(net: core.Network, settings: Any) -> None:
+    print(f"{net.label}, {net.years[0]}-{net.years[1]}, in {net.variable.units}")
+    print(", ".join(f"{name}={value}" for name, value in settings.items()), end="\n\n")
+
+
+def _margins(arguments: argparse.Namespace) -> None:
+    network, index = _data.load(arguments)
+    net = _data.select(network, arguments, whole_seasons=True)
+    names = ("months", "source", "percentile", "thresholds", "surface", "min_blocks", *PARAMETERS)
+    margins = core.fit_margins(net, index, run=arguments.run_days, **_given(arguments, *names))
+    table = margins.table(**_given(arguments, "period", "fdr", "fdr_method"))
+    if not table["converged"].any():
+        reason = table["reason"].mode()[0]
+        raise core.InputError(f"No fit succeeded: {reason}. Choose more years or fewer covariates.")
+    _heading(net, {**margins.settings, "period": arguments.period})
+    print(f"{table['converged'].sum():,} of {len(table):,} stations fitted")
+    print(table[[*PARAMETERS, "return_level"]].describe().iloc[3:].round(3).to_string())
+    if arguments.surface:
+        print(f"\n{margins.coefficients.to_string()}")
+    else:
+        for name in (one.removesuffix("_z") for one in table if one.endswith("_z")):
+            signs = table[name][table[f"{name}_significant"]] > 0
+            print(f"{name}: significantly positive at {signs.sum()}, negative at {(~signs).sum()}")
+    if arguments.check is not None:
+        check = core.ks_check(margins, arguments.check, arguments.seed, arguments.fdr)
+        print(
+            f"Kolmogorov-Smirnov: p < 0.05 at {(check['p_value'] < 0.05).sum()} of "
+            f"{check['p_value'].count()}, and {check['rejected'].sum()} after FDR control"
+        )
+        table = table.join(check.add_prefix("ks_"))
+    for column, prefix in (("reason", "No fit"), ("caution", "Caution")):
+        for text, rows in table[table[column] != ""].groupby(column):
+            print(f"{prefix}, {text}: {listing(rows.index)}")
+    if arguments.out:
+        _write(table.reset_index(), arguments.out)
+
+
+def _station(arguments: argparse.Namespace) -> None:
+    net = _data.select(_data.load(arguments)[0], arguments, whole_seasons=True)
+    how = _given(arguments, "model", "months", "percentile")
+    fit = core.fit_station(net, arguments.id, run=arguments.run_days, **how)
+    if not fit.converged:
+        raise core.InputError(f"Station {arguments.id} has no fit: {fit.reason}.")
+    interval = arguments.interval or ("bootstrap" if fit.method == "l_moments" else "profile")
+    how = _given(arguments, "periods", "level", "replicates", "seed")
+    levels = core.return_levels(fit, interval=interval, **how)
+    _heading(net, {"model": arguments.model, **fit.settings, "n": fit.n, **levels.attrs})
+    print(pd.DataFrame({"estimate": fit.params, "se": fit.se}).round(4).to_string(), end="\n\n")
+    print(levels.round(3).to_string())
+    if fit.model != "gev":
+        index = core.extremal_index(daily_series(net, arguments.id), fit.settings["threshold"])
+        print(
+            f"\n{fit.n_exceedances:,} exceedances; extremal index {index:.3f} before declustering"
+        )
+    if fit.caution:
+        print(f"Caution: {fit.caution}")
+    if arguments.out:
+        _write(levels.reset_index(), arguments.out)
+    if arguments.out_quantiles:
+        _write(core.quantile_table(fit, arguments.level), arguments.out_quantiles)
+    if arguments.out_density:
+        _write(core.density_table(fit).reset_index(), arguments.out_density)
+    if arguments.out_thresholds:
+        days = daily_series(net, arguments.id)
+        stable = core.parameter_stability(days, level=arguments.level).drop(columns="n_exceedances")
+        table = core.mean_excess(days, level=arguments.level).join(stable)
+        _write(table.reset_index(), arguments.out_thresholds)
+
+
+def _stability(arguments: argparse.Namespace) -> None:
+    net = _data.select(_data.load(arguments)[0], arguments)
+    names = ("window_size", "replicates", "seed", "level", "quantile", "scheduler")
+    found = core.max_stability_map(net, **_given(arguments, *names))
+    tests = found.tests.dropna(subset="p_value")
+    rows = {
+        window: (len(part), listing(part["month"][part["rejected"]], 12))
+        for window, part in tests.groupby("window")
+    }
+    table = pd.DataFrame.from_dict(rows, "index", columns=["tests", "rejected months"])
+    _heading(net, found.settings)
+    print(found.bounds.round(2).join(table, how="inner").to_string())
+    print(f"\n{tests['rejected'].sum():,} of {len(tests):,} tests reject max-stability")
+    if logistic := (tests["null_model"] == "logistic").sum():
+        print(
+            f"{logistic:,} have too few observations for empirical angles, and use a logistic law"
+        )
+    if arguments.out:
+        _write(found.tests, arguments.out)
+    if arguments.out_windows:
+        _write(found.windows.reset_index().join(found.bounds, on="window"), arguments.out_windows)
