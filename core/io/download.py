@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from tailscope.core._errors import InputError, check_choice, check_number, listing
@@ -116,6 +117,8 @@ def download_stations(
         raise InputError(f"years must be (first, last), not ({first}, {last}).")
     check_choice("presumed_zero", presumed_zero, CHOICES["presumed_zero"])
     states, countries = _codes("state", state), _codes("country", country)
+    if box is not None:
+        in_box(np.zeros(0), np.zeros(0), box)
     regional = bool(states or countries or box is not None)
     if network == "ghcn" and not regional:
         raise InputError("All of GHCN-Daily is too large. Name a state, a country or a box.")
@@ -188,7 +191,11 @@ def download_index(
     home, file = INDICES[check_choice("The index", name, INDICES)]
 
     def parsed(path: Path) -> pd.Series:
-        return read_index({file: path.read_bytes()})
+        data = path.read_bytes()
+        *_, before, last = b"", b"", *data.split(b"\n")
+        if re.match(rb"\s*([A-Z]{3} +)?\d{4}\b", last) and len(last) < len(before.rstrip()):
+            raise InputError("its last line is cut off")
+        return read_index({file: data})
 
     with Mirror(address or os.environ.get("TAILSCOPE_INDEX_URL") or home, refresh) as mirror:
         return parsed(mirror.get(file, parsed))

@@ -87,7 +87,7 @@ def _by_year(lines: list[str], where: str) -> _Found | None:
 
 def _with_header(lines: list[str]) -> list[str] | None:
     """Lines of "date, value" or "year, month, value" with no header of ours, given one."""
-    rows = [_cells(line) for line in lines if line.strip(" \t,;")]
+    rows = [row for row in map(_cells, lines) if any(row)]
     starts = [at for at, row in enumerate(rows) if re.match(r"\d", row[0]) and len(row) > 1]
     if not starts:
         return None

@@ -57,7 +57,8 @@ def _cell_size(lon: Floats, lat: Floats) -> tuple[float, float]:
 
     def spacing(degrees: Floats) -> float:
         gaps = [np.abs((np.diff(degrees, axis=axis) + 180) % 360 - 180) for axis in (0, 1)]
-        return round(max((float(np.nanmedian(gap)) for gap in gaps if gap.size), default=0.0), 8)
+        usual = (float(np.nanquantile(gap, 0.5, method="lower")) for gap in gaps if gap.size)
+        return round(max(usual, default=0.0), 8)
 
     across, along = spacing(lon), spacing(lat)
     return across or along or 1.0, along or across or 1.0

@@ -62,7 +62,7 @@ def station_table(table: Table) -> pd.DataFrame:
     key = head.find("id", "station", "name") or 0
     if head.roles[key] in ("lon", "lat"):
         raise InputError(f"{head.where} has coordinates but no column of station ids. Name one id.")
-    table = table.take(~table.columns[key].matches(r"\W*|(grand )?total|sum|mean|average"))
+    table = table.take(~table.columns[key].matches(r"|```.*|(grand )?total|sum|mean|average"))
     if not len(table.lines):
         raise InputError(f"{head.where} has no station ids under {head.header[key]!r:.60}.")
     stations = pd.DataFrame(described(table), pd.Index(table.columns[key].texts(), name="id"))

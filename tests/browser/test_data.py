@@ -1,0 +1,82 @@
+"""Uploading and downloading in the real page."""
+
+import os
+
+import numpy as np
+import pandas as pd
+import pytest
+from browser import driver
+from twins import noaa
+from twins.networks import rain
+
+
+@pytest.fixture(scope="module")
+def served(chromium):
+    with (
+        noaa.serving(noaa.folder()) as mirror,
+        driver.server(env={**os.environ, **noaa.addresses(mirror.url)}) as process,
+    ):
+        yield process.url, mirror
+        assert "Traceback" not in process.output()
+
+
+def drop(visitor, **files):
+    field = visitor.page.locator(".filepond--root:visible input[type=file]").first
+    field.set_input_files(
+        [
+            {"name": f"{name}.csv", "mimeType": "text/csv", "buffer": data}
+            for name, data in files.items()
+        ]
+    )
+
+
+def said(visitor, words):
+    visitor.page.locator('[data-loading="0"]', has_text=words).wait_for()
+
+
+def test_a_messy_table_a_broken_one_25_mb_and_a_download(visitor, served):
+    url, mirror = served
+    visitor.open(url + "?view=data")
+    messy = "Niederschlag in mm;;\r\n\r\nDatum;007;<b>Zürich</b>\r\n01/02/2020;1,5;-9999\r\n;;\r\n"
+    drop(visitor, messy=(messy + "02/02/2020;0;12,5\r\n").encode("utf-16"))
+    said(visitor, "nothing tells the day from the month")
+    visitor.page.get_by_role("button", name="day-first").click()
+    said(visitor, "no coordinates")
+    assert "Simulated" in visitor.sentence
+    with visitor.redrawn():
+        drop(visitor, places="id;lon;lat\n007;8,5;47,4\n<b>Zürich</b>;8,6;47,3".encode("cp1252"))
+    assert list(visitor.column("map", "stations", "id")) == ["007", "<b>Zürich</b>"]
+    assert list(visitor.column("map", "stations", "color")) == [100, 50]
+    assert visitor.page.get_by_text("2020-02-01 to 2020-02-02").is_visible()
+
+    drop(visitor, broken=b"date,a\n2020-01-01,lots\n")
+    said(visitor, "line 2: 'lots'")
+    assert visitor.sentence.startswith("messy")
+
+    year = rain(0, 365, 450)
+    rows = pd.DataFrame(year).to_csv(header=False, index=False).splitlines() * 46
+    dates = pd.date_range("1980", periods=len(rows)).strftime("%Y-%m-%d")
+    lines = [
+        ",".join(["date", *(f"g{k}" for k in range(450))]),
+        *map(",".join, zip(dates, rows, strict=True)),
+    ]
+    large = "\n".join(lines).encode()
+    places = "id,lon,lat\n" + "".join(f"g{k},{120 + k % 30},{-30 + k // 30}\n" for k in range(450))
+    assert len(large) > 25_000_000
+    with visitor.redrawn():
+        drop(visitor, large=large, places=places.encode())
+    np.testing.assert_allclose(
+        visitor.column("map", "stations", "color"), 100 * np.isfinite(year).mean(axis=0)
+    )
+
+    mirror.faults["ghcnd-stations.txt"] = ["slow"]
+    visitor.press("download")
+    visitor.page.locator("progress[value]").wait_for()
+    visitor.press("cancel-load")
+    said(visitor, "Cancelled")
+    visitor.press("fold:noaa")
+    visitor.page.get_by_role("slider", name="Least observed").press("Home")
+    with visitor.redrawn():
+        visitor.press("download")
+    said(visitor, "and the index Niño-3.4")
+    assert visitor.sentence.startswith("USHCN: precipitation at 3 stations, 2000–2003")
