@@ -12,7 +12,7 @@ from tailscope.core._types import Ints
 from tailscope.core.margins.frechet import to_frechet
 from tailscope.core.maxstable._likelihood import Likelihood
 from tailscope.core.maxstable._places import Places
-from tailscope.core.maxstable.model import MaxStableModel
+from tailscope.core.maxstable.model import MaxStableModel, as_model
 from tailscope.core.maxstable.result import MaxStableFit, summarise
 from tailscope.core.network import Network
 
@@ -64,16 +64,17 @@ def fit_maxstable_network(
 ) -> MaxStableFit:
     """`fit_maxstable` for `block_maxima(net, ...)` or a part of it, in great-circle km.
 
-    `model` may be just a family's name. `margins` is "ranks" or "gev". Monthly maxima get a margin
-    for each calendar month, and standard errors from whole years.
+    `model` may be words, as `MaxStableModel.parse` reads them. `margins` is "ranks" or "gev".
+    Monthly maxima get a margin for each calendar month, and standard errors from whole years.
     """
     if not isinstance(net, Network) or not isinstance(maxima, pd.DataFrame):
         raise InputError("Give a Network, and its maxima as `block_maxima` returns them.")
-    model = model if isinstance(model, MaxStableModel) else MaxStableModel(model)
     monthly = isinstance(maxima.index, pd.PeriodIndex)
     month = maxima.index.month if monthly else None
     frechet = to_frechet(maxima, month, margins, net.variable.precipitation)
     years = pd.factorize(maxima.index.year)[0] if monthly else None
-    fit = fit_places(model, frechet.z, Places.of_network(net, maxima.columns), max_km, years)
+    fit = fit_places(
+        as_model(model), frechet.z, Places.of_network(net, maxima.columns), max_km, years
+    )
     caution = f"{fit.caution} {frechet.note}".strip()
     return replace(fit, caution=caution, settings={**fit.settings, "margins": margins})

@@ -1,6 +1,7 @@
 """A max-stable model before it is fitted: family, correlation, space, and what is held fixed."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -14,6 +15,7 @@ from tailscope.core.maxstable._space import canonical, stretch
 from tailscope.core.maxstable.correlations import CORRELATIONS
 from tailscope.core.maxstable.families import FAMILIES, Bounds, Correlated, Family, Params
 
+_FLAGS = ("anisotropic", "elevation", "nugget")
 _COVARIANCES = ("cov", "cov11", "cov12", "cov22")
 _GEOMETRY: Bounds = {"r": (0.01, 100.0), "kappa": (-math.inf, math.inf), "q": (0.0, math.inf)}
 #: A fit searches a family's bounds; a value that is given only has to define a process.
@@ -39,12 +41,25 @@ class MaxStableModel:
     def __post_init__(self) -> None:
         check_choice("family", self.family, FAMILIES)
         check_choice("correlation", self.correlation, CORRELATIONS)
-        for name in ("anisotropic", "elevation", "nugget"):
+        for name in _FLAGS:
             if not isinstance(flag := getattr(self, name), bool | np.bool_):
                 raise InputError(f"{name} must be True or False, not {flag!r}.")
         if self.nugget and not isinstance(self._family, Correlated):
             raise InputError(f"The {self._family.label} family has no nugget.")
         object.__setattr__(self, "fixed", self._checked(self.fixed))
+
+    @classmethod
+    def parse(cls, text: str) -> "MaxStableModel":
+        """From words, such as "schlather cauchy anisotropic elevation smooth=1"."""
+        family, *words = _words(text) or [""]
+        correlations = [word for word in words if word in CORRELATIONS] or ["powexp"]
+        if len(correlations) > 1:
+            raise InputError(f"{text!r} names two correlations. Give each model separately.")
+        anisotropic, elevation, nugget = (flag in words for flag in _FLAGS)
+        rest = [word for word in words if word not in (*CORRELATIONS, *_FLAGS, "isotropic")]
+        return cls(
+            family, correlations[0], anisotropic, elevation, nugget, parse_fixed(" ".join(rest))
+        )
 
     def __hash__(self) -> int:
         return hash(self.label)
@@ -119,6 +134,38 @@ class MaxStableModel:
             return found | {"kappa": canonical(1.0, found["kappa"])[1]}
         found["r"], found["kappa"], factor = canonical(found["r"], found["kappa"])
         return found | {name: found[name] * factor for name in ("range", "q") if name in found}
+
+
+def as_model(model: MaxStableModel | str) -> MaxStableModel:
+    return model if isinstance(model, MaxStableModel) else MaxStableModel.parse(model)
+
+
+def _words(text: str) -> list[str]:
+    if not isinstance(text, str):
+        raise InputError(f"A model must be a MaxStableModel or its words, not {text!r}.")
+    return re.sub(r"\s*=\s*", "=", text.lower().replace(",", " ")).split()
+
+
+def parse_fixed(text: str) -> dict[str, float]:
+    """From "variance=9, smooth=1"."""
+    held = {}
+    for word in _words(text):
+        name, _, value = word.partition("=")
+        try:
+            held[name] = float(value)
+        except ValueError:
+            raise InputError(
+                f"Cannot read {word[:40]!r}. Hold a parameter as NAME=NUMBER, such as variance=9."
+            ) from None
+    return held
+
+
+def applicable(family: str, correlation: str, fixed: Mapping[str, float]) -> dict[str, float]:
+    """`fixed` without the parameters that only other families or correlations have."""
+    others = {"smooth", "variance", "dof", "nugget"} - set(
+        MaxStableModel(family, correlation)._possible
+    )
+    return {name: value for name, value in fixed.items() if name not in others}
 
 
 def complete_model(family: str, correlation: str, params: Any) -> MaxStableModel:

@@ -10,7 +10,7 @@ import pandas as pd
 from tailscope.core._blas import serial_blas
 from tailscope.core._errors import InputError
 from tailscope.core._executor import run_tasks
-from tailscope.core.maxstable.model import MaxStableModel
+from tailscope.core.maxstable.model import MaxStableModel, as_model
 from tailscope.core.maxstable.result import MaxStableFit, summarise
 
 _SPACES = (False, False), (True, False), (True, True)
@@ -28,28 +28,28 @@ def paper_models() -> list[MaxStableModel]:
 
 def rank_models(
     fit: MaxStableFit,
-    candidates: Iterable[MaxStableModel] | None = None,
+    candidates: Iterable[MaxStableModel | str] | None = None,
     scheduler: str | None = None,
     partial: Callable[[pd.DataFrame], None] | None = None,
 ) -> pd.DataFrame:
     """Fit each candidate (by default `paper_models()`) to the data and the pairs of `fit`.
 
-    A row each: `label`, `clic`, `behind` (the best), `loglik`, `converged`, `reason`, and the `fit`.
+    Columns: `label`, `clic`, `behind` (the best), `loglik`, `converged`, `reason`, and the `fit`.
     Converged fits come first, the lowest CLIC on top. `scheduler` is a Dask cluster's address, and
     `partial` gets the table so far as fits arrive.
     """
     if not isinstance(fit, MaxStableFit):
         raise InputError("fit must come from `fit_maxstable`, or be a two-step fit's `dependence`.")
-    models = paper_models() if candidates is None else candidates
-    models = list(models) if isinstance(models, Iterable) else []
-    if not models or not all(isinstance(one, MaxStableModel) for one in models):
-        raise InputError("candidates must be a list of one or more `MaxStableModel`s.")
-    models, done = list(dict.fromkeys(models)), {}
+    given = paper_models() if candidates is None else candidates
+    if isinstance(given, str) or not isinstance(given, Iterable) or not (listed := list(given)):
+        raise InputError('candidates must be a list of models, such as ["smith", "schlather"].')
+    models = dict.fromkeys(map(as_model, listed))
+    done: list[dict[str, object]] = []
 
-    def arrived(position: int, row: dict[str, object]) -> None:
-        done[position] = row
+    def arrived(_: int, row: dict[str, object]) -> None:
+        done.append(row)
         if partial is not None:
-            partial(_table(list(done.values())))
+            partial(_table(done))
 
     return _table(run_tasks(_row, fit, models, "Candidates", scheduler, arrived=arrived))
 

@@ -21,7 +21,7 @@ from tailscope.core.maxstable._laws import Student
 from tailscope.core.maxstable._places import Places
 from tailscope.core.maxstable.model import MaxStableModel, complete_model
 
-_NEIGHBOURS = 12
+_NEIGHBOURS = 16
 _VALUES_PER_TASK = 400_000
 _MOST_SITES = 6_000
 _MOST_VALUES = 200_000_000
@@ -95,7 +95,9 @@ def log_fields(
     order = np.random.default_rng(0).permutation(size)
     storms = _Storms.of(model, places.take(order))
     factors, fields = np.ones(n) if scales is None else scales, np.empty((n, size))
-    parts = spans(n, max(_VALUES_PER_TASK // size, 256))
+    # The split does not depend on the number of cores, so neither do the fields.
+    most = max(_VALUES_PER_TASK * (1 if floor == -np.inf else 10) // size, 256)
+    parts = spans(n, min(most, (n + 1) // 2) if n >= 100 and size >= 100 else most)
 
     def fill(task: tuple[tuple[int, int], np.random.Generator]) -> None:
         part = slice(*task[0])
@@ -116,7 +118,8 @@ class _Storms:
     gap: Floats
     covariance: Floats
     root: Floats
-    """Rank x sites, with root' root = covariance."""
+    """Rank x pivoted sites, upper triangular, with root' root = covariance."""
+    unpivot: Ints
     dof: float | None
 
     @classmethod
@@ -131,16 +134,17 @@ class _Storms:
         covariance = gap[0] + gap[:, :1] - gap if dof is None else 1 - gap
         # Pivoting copes with the low rank of Smith's field, smooth fields and twin sites.
         factor, pivots, rank, _ = lapack.dpstrf(covariance)
-        return cls(gap, covariance, np.triu(factor[:rank])[:, np.argsort(pivots)], dof)
+        return cls(gap, covariance, np.triu(factor[:rank]), np.argsort(pivots), dof)
 
     def fields(self, scales: Floats, floor: float, rng: np.random.Generator) -> Floats:
         n, size = len(scales), len(self.gap)
         top, stock = np.full((n, size), floor), np.empty((0, size))
         for k in range(size):
             checkpoint()
-            near = np.argsort(self.gap[k, :k], kind="stable")[:_NEIGHBOURS]
+            near = np.argsort(self.gap[k, :k], kind="stable")[: min(2 + size // 8, _NEIGHBOURS)]
             weight = np.ones(size) if self.dof is None else 1 - self.gap[k]
             whiten, loadings = self._screen(k, near, weight)
+            near_loadings, near_gap = loadings[:, near], self.gap[k, near]
             rows, arrival = np.arange(n), rng.standard_exponential(n)
             while True:
                 peak = -np.log(arrival)
@@ -150,10 +154,10 @@ class _Storms:
                     break
                 spread = self._spread(scales[rows], rng)
                 noise = rng.standard_normal((len(rows), len(loadings)))
-                seen = peak + self._log_storm(noise @ loadings[:, near], spread, self.gap[k, near])
+                seen = peak + self._log_storm(noise @ near_loadings, spread, near_gap)
                 left = np.flatnonzero((seen < top[rows[:, None], near]).all(axis=1))
                 if len(left) > len(stock):
-                    stock = rng.standard_normal((max(len(left), 256), len(self.root))) @ self.root
+                    stock = self._gaussians(max(len(left), 256), rng)
                 if len(left):
                     field, stock = stock[: len(left)], stock[len(left) :]
                     field -= field[:, k, None] * weight
@@ -164,6 +168,13 @@ class _Storms:
                     top[rows[left[kept]]] = np.maximum(old[kept], storm[kept])
                 arrival = arrival + rng.standard_exponential(len(rows))
         return top
+
+    def _gaussians(self, n: int, rng: np.random.Generator) -> Floats:
+        """Draws of G. Multiplying in strips skips the root's zeros."""
+        noise, fields = rng.standard_normal((n, len(self.root))), np.empty((n, len(self.gap)))
+        for start, stop in spans(len(self.gap), 96):
+            np.matmul(noise[:, :stop], self.root[:stop, start:stop], out=fields[:, start:stop])
+        return fields.take(self.unpivot, axis=1)
 
     def _screen(self, k: int, near: Ints, weight: Floats) -> tuple[Floats, Floats]:
         """The map from D[near] to white noise, and that noise's covariance with all of D."""

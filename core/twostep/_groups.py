@@ -87,7 +87,7 @@ def group_quantiles(
     heights = heights[~np.isnan(heights).all(axis=1)]
     if not len(heights):
         raise InputError("These stations have no maxima. Choose another group.")
-    # A year's maximum over the stations that it observed is Frechet with their extremal coefficient.
+    # A year's maximum over the stations it observed is Frechet, with their extremal coefficient.
     fields = log_fields(estimate.process(), estimate.places.take(rows), _FIELDS, rng)
     patterns, of_year = np.unique(~np.isnan(heights), axis=0, return_inverse=True)
     shifts = np.array([-np.log(np.exp(-fields[:, seen].max(axis=1)).mean()) for seen in patterns])

@@ -14,7 +14,7 @@ from tailscope.core.margins.distribution import from_gumbel
 from tailscope.core.margins.network import NetworkMargins, fit_margins
 from tailscope.core.maxstable._places import Places
 from tailscope.core.maxstable.fit import fit_places
-from tailscope.core.maxstable.model import MaxStableModel
+from tailscope.core.maxstable.model import MaxStableModel, as_model
 from tailscope.core.maxstable.result import MaxStableFit, tails
 from tailscope.core.maxstable.simulation import generator, log_fields
 from tailscope.core.network import Network
@@ -76,13 +76,13 @@ class TwoStepFit:
             said.append(f"{lost} of {self.settings['replicates']} bootstrap refits failed.")
         return " ".join(filter(None, said))
 
-    def with_model(self, model: MaxStableModel) -> "TwoStepFit":
+    def with_model(self, model: MaxStableModel | str) -> "TwoStepFit":
         """Both steps' sandwich for another dependence model, such as the best of `rank_models`."""
-        if not isinstance(model, MaxStableModel):
-            raise InputError(f"model must be a MaxStableModel, not {model!r}.")
         if (self.settings["method"], self.settings["uncertainty"]) != ("two_step", "sandwich"):
             raise InputError("Change the model first, and then ask for a bootstrap or one step.")
-        return _second_step(self._estimate.margins, self._index, model, self.settings["max_km"])
+        return _second_step(
+            self._estimate.margins, self._index, as_model(model), self.settings["max_km"]
+        )
 
     @serial_blas()
     def one_step(self) -> "TwoStepFit":

@@ -28,6 +28,12 @@ _MODULES = (
     "stability",
     "enso_check",
     "data",
+    "ranking",
+    "fields",
+    "risk",
+    "risk_group",
+    "risk_methods",
+    "group_maxima",
 )
 
 VIEWS: dict[str, View] = {

@@ -18,7 +18,7 @@ def theta(z):
 @pytest.mark.parametrize("family", twin.CASES)
 def test_margins_and_extremal_coefficients(family):
     correlation, params = twin.CASES[family]
-    z = core.simulate(family, params, XY, 20_000, 0, correlation)
+    z = core.simulate(family, params, XY, 30_000, 0, correlation)
     assert min(stats.kstest(1 / site, "expon").pvalue for site in z.T) > 0.01 / len(XY)
     formula = twin.exponent(family, correlation, params, DISTANCE, 1.0, 1.0)
     assert np.abs(theta(z) / formula - 1).max() < 4 / np.sqrt(len(z))

@@ -1,0 +1,76 @@
+"""The QQ check of group maxima (Shang, Yan and Zhang, section 6.2)."""
+
+import pandas as pd
+
+from tailscope.dashboard._plots.chart import Axis, Band, Chart, Figure, Points, Scale
+from tailscope.dashboard._plots.common import guide
+from tailscope.dashboard._view import Context, Result, View
+from tailscope.dashboard._views.two_step import CONTROLS, OPTIONS, Fitted
+
+
+def compute(context: Context) -> Result:
+    found = Fitted.of(context)
+    table = context.slow(found.fit.group_maxima, seed=context.shared.seed, auto=True)
+    groups = table.attrs["groups"]
+    number = pd.Series({one: k for k, ids in enumerate(groups.values(), 1) for one in ids})
+    scale = Scale("Group (1 is the northernmost)", 0, len(groups))
+    figures: dict[str, Figure] = {"map": found.map("Bands of latitude", number, scale)}
+    for k, (name, rows) in enumerate(table.groupby("group", sort=False)):
+        figures[f"group{k + 1}"] = _chart(f"Group {name}", rows, legend=not k)
+    names = list(figures)[1:]
+    cells = (
+        [names[k * len(names) // 4] for k in range(4)] if len(names) != 3 else [*names, names[2]]
+    )
+    layout = f"map {cells[0]} {cells[1]}", f"map {cells[2]} {cells[3]}"
+    off = table[table["outside"]]
+    start = f"The yearly maxima over {len(groups)} groups of stations ({context.period})"
+    notes = [*found.notes(), "The bands take the fitted margins and dependence as known."]
+    if off.empty:
+        sentence = f"{start} all stay within their simultaneous 95% bands: no sign of misfit."
+    else:
+        below = (off["observed"] < off["model"]).mean()
+        side = "below" if below == 1 else "above" if below == 0 else "outside"
+        sentence = (
+            f"{start} fall {side} the simultaneous 95% band in {off['group'].nunique()} of them, "
+            "so the model misses something there."
+        )
+        if below > 0.5 and found.fit.settings.get("run") == 0:
+            notes.append(
+                "Clustered days lift the margins above the maxima: try a declustering run."
+            )
+    return Result(sentence, figures, layout, notes, found.warning)
+
+
+def _chart(title: str, rows: pd.DataFrame, legend: bool) -> Chart:
+    x, off = rows["model"], rows[rows["outside"]]
+    ends = [x.min(), x.max()]
+    layers = [
+        Band(
+            "simultaneous",
+            x,
+            rows["band_lower"],
+            rows["band_upper"],
+            color="muted",
+            legend="simultaneous" * legend,
+        ),
+        Band("pointwise", x, rows["lower"], rows["upper"], alpha=0.25, legend="pointwise" * legend),
+        guide("equal", ends, ends),
+        Points("years", x, rows["observed"], 4, color="ink"),
+        Points("outside", off["model"], off["observed"], 7, color="alert", legend="outside"),
+    ]
+    return Chart(title, layers, Axis("Model's maximum (log z)"), Axis("Observed (log z)"))
+
+
+VIEWS = [
+    View(
+        "group-maxima",
+        "Checks",
+        "Group maxima",
+        "Whether the model, fitted to pairs, also gives the maxima over whole groups of stations.",
+        compute,
+        options=OPTIONS,
+        controls=CONTROLS[:4],
+        more=CONTROLS[4:],
+        sliders=["percentile"],
+    )
+]

@@ -1,0 +1,219 @@
+"""What two stations reach in the same season (Shang, Yan and Zhang, Table 2 and Figure 3)."""
+
+import numpy as np
+import pandas as pd
+import param
+
+from tailscope import core
+from tailscope.dashboard._plots.basemap import basemap_of
+from tailscope.dashboard._plots.chart import (
+    Axis,
+    Band,
+    Chart,
+    Figure,
+    Labels,
+    Layer,
+    Line,
+    Points,
+    Scale,
+    Table,
+)
+from tailscope.dashboard._settings import Options
+from tailscope.dashboard._view import REGION, Context, Result, View
+from tailscope.dashboard._views.gev import amount, figure
+from tailscope.dashboard._views.two_step import CONTROLS, OPTIONS, Fitted
+
+_PERIODS = (2, 5, 10, 20, 50, 100, 200, 500)
+_LAYOUT = ("map map map levels levels contours contours",) * 3 + (
+    "map map map table table table table",
+) * 2
+_STYLES = {"two-step": "accent", "one-step": "second"}
+
+
+class RiskOptions(Options):
+    group = "risk"
+
+    period: param.Selector[int] = param.Selector(
+        default=50,
+        objects={f"{years} years": years for years in _PERIODS},
+        label="Return period",
+        doc="The levels are passed in one of this many seasons, on average.",
+    )
+    index = param.Number(
+        default=0.0,
+        bounds=(-3, 3),
+        step=0.05,
+        label="Index value",
+        doc="The season's mean of the climate index, for which the levels are worked out.",
+    )
+    first = param.String(
+        label="First station",
+        doc="Part of a fitted station's name, or its id; left empty, a tapped or a near station.",
+    )
+    second = param.String(
+        label="Second station",
+        doc="Part of a fitted station's name, or its id; left empty, a tapped or the nearest one.",
+    )
+    one_step = param.Boolean(
+        default=True,
+        label="Beside the one-step fit",
+        doc="Also shows the pairwise fit to the maxima alone, the paper's M1.",
+    )
+
+
+def _pair(found: Fitted) -> tuple[list[str], str]:
+    """The stations typed, then those tapped, then near ones; and what could not be honoured."""
+    context, ids = found.context, found.ids
+    options, places = context[RiskOptions], context.whole.stations.loc[ids]
+    pair, complaints = [], []
+    for text in filter(None, (options.first.strip(), options.second.strip())):
+        names = places["name"].str.lower()
+        ranked = ids == text, names == text.lower(), names.str.contains(text.lower(), regex=False)
+        if matches := [one for match in ranked for one in ids[match] if one not in pair]:
+            pair.append(matches[0])
+        else:
+            complaints.append(f"No other fitted station is called {text[:40]!r}.")
+    for one in context.selected if len(context.selected) < REGION else ():
+        if one in ids:
+            pair.append(one)
+        else:
+            complaints.append(f"{context.name(one)} has no fit: {found.table['reason'][one]}.")
+    pair = list(dict.fromkeys(pair))[:2]
+    if len(pair) < 2:
+        lon, lat = places["lon"].to_numpy(), places["lat"].to_numpy()
+        years = found.table["n_blocks"][ids].to_numpy()
+        long = (years >= np.median(years)) & (
+            ids.isin(context.selected) | (len(context.selected) < REGION)
+        )
+        starts = (
+            ids.get_indexer(pair) if pair else np.flatnonzero(long if long.any() else years)[:300]
+        )
+        km = core.great_circle_km(lon[starts, None], lat[starts, None], lon, lat)
+        km = np.where(km > 0, km, np.inf) * np.where(long, 1, 1 if pair else 10)
+        start, other = np.unravel_index(km.argmin(), km.shape)
+        pair = [ids[starts[start]], ids[other]]
+    return pair, " ".join(complaints)
+
+
+def compute(context: Context) -> Result:
+    found, options = Fitted.of(context), context[RiskOptions]
+    (a, b), complaint = _pair(found)
+    name, period, seed = found.index_name, options.period, context.shared.seed
+    at = options.index if name else 0.0
+    fits, notes = {"two-step": found.resampled(found.fit)}, []
+    if options.one_step:
+        if isinstance(other := found.one_step(), str):
+            notes.append(other)
+        elif other.margins["converged"][[a, b]].all():
+            fits["one-step"] = other
+        else:
+            notes.append("The one-step fit has no margin at one of these stations.")
+
+    def levels(fit: core.TwoStepFit, period: object, index: object) -> pd.DataFrame:
+        return context.cached(fit.joint_return_levels, a, b, period, index, seed=seed)
+
+    across = (period, tuple(range(-3, 4))) if name else (_PERIODS, 0.0)
+    curves = {method: levels(fit, *across) for method, fit in fits.items()}
+    here = {method: levels(fit, period, at) for method, fit in fits.items()}
+    rings = {
+        method: context.cached(fit.joint_contours, a, b, period, at, seed=seed)
+        for method, fit in fits.items()
+    }
+    own = context.cached(found.fit.marginal_fit.table, period, at)["return_level"]
+    when = f" at {name} {at:g}" if name else ""
+    figures: dict[str, Figure] = {
+        "map": found.map(
+            f"Each station's own {period}-year level{when}",
+            own,
+            Scale.of(amount(context, f"{period}-year level"), own),
+            extra=_marks(context, a, b),
+        ),
+        "levels": _levels(context, curves, here["two-step"], name),
+        "contours": _contours(context, rings, a, b, period),
+        "table": _table(context, curves, here, name),
+    }
+    row, units = here["two-step"].iloc[0], context.whole.variable.units
+    sentence = (
+        f"Once in {period} years{when}, {context.name(a)} and {context.name(b)} both pass "
+        f"{figure(row['return_level'])} {units} in the same season (95% interval "
+        f"{figure(row['lower'])} to {figure(row['upper'])}; {context.period}). Their own "
+        f"{period}-year levels are {figure(own[a])} and {figure(own[b])} {units}."
+    )
+    notes = [
+        *found.notes(fits["two-step"]),
+        *notes,
+        "The two maxima need not fall on the same day.",
+    ]
+    return Result(sentence, figures, _LAYOUT, notes, f"{found.warning} {complaint}".strip())
+
+
+def _marks(context: Context, a: str, b: str) -> list[Layer]:
+    base, rows = basemap_of(context.whole), context.whole.positions([a, b])
+    x, y, ids = base.x[rows], base.y[rows], {"id": np.array([a, b], object)}
+    return [Points("pair", x, y, 20, "ring", color="third", legend="the pair", hover=ids)]
+
+
+def _levels(
+    context: Context, curves: dict[str, pd.DataFrame], here: pd.DataFrame, name: str
+) -> Chart:
+    along = "index" if name else "period"
+    layers: list[Layer] = []
+    for method, color in reversed(_STYLES.items()):
+        table = curves.get(method, here[:0])
+        layers += [
+            Band(f"{method} interval", table[along], table["lower"], table["upper"], color=color),
+            Line(method, table[along], table["return_level"], color=color, legend=method),
+        ]
+    layers.append(Points("chosen", here[along], here["return_level"], 9, color="ink"))
+    ticks = {float(one): str(one) for one in _PERIODS}
+    x = Axis(f"{name}, season's mean") if name else Axis("Return period (years)", None, True, ticks)
+    return Chart("Joint level, 95%", layers, x, Axis(amount(context, "Level passed at both")))
+
+
+def _contours(
+    context: Context, rings: dict[str, pd.DataFrame], a: str, b: str, period: int
+) -> Chart:
+    layers: list[Layer] = []
+    main = rings["two-step"]
+    for method, color in reversed(_STYLES.items()):
+        parts = rings.get(method, main[:0]).groupby(["coverage", "ring"])
+        curves = [(part["x"], part["y"]) for _, part in parts]
+        width = 2 if method == "two-step" else 1
+        layers.append(Line.many(method, curves, color=color, width=width))
+    ends = main.loc[main.groupby("coverage")["y"].idxmax()]
+    layers.append(Labels("coverage", ends["x"], ends["y"], [f"{c:.0%}" for c in ends["coverage"]]))
+    x, y = (Axis(amount(context, context.name(one))) for one in (a, b))
+    return Chart(f"Largest values in {period} years", layers, x, y)
+
+
+def _table(
+    context: Context, curves: dict[str, pd.DataFrame], here: dict[str, pd.DataFrame], name: str
+) -> Table:
+    along, columns = "index" if name else "period", {}
+    for method, curve in curves.items():
+        shown = curve[curve[along].isin((-1, 0, 1) if name else (10, 50, 100))]
+        rows = pd.concat([here[method], shown]).drop_duplicates(along).sort_values(along)
+        columns[name or "Years"] = rows[along].to_numpy()
+        for column, label in (
+            ("return_level", method.capitalize()),
+            ("lower", "from"),
+            ("upper", "to"),
+        ):
+            columns[label if label[0].isupper() else f"{method} {label}"] = rows[column].to_numpy()
+    return Table(amount(context, "Joint return levels, with 95% intervals"), pd.DataFrame(columns))
+
+
+VIEWS = [
+    View(
+        "risk",
+        "Risk",
+        "Two stations",
+        "The level that two stations pass in the same season, from the two-step max-stable fit.",
+        compute,
+        options=[RiskOptions, *OPTIONS],
+        controls=[f"risk.{name}" for name in ("first", "second", "period", "index", "one_step")],
+        more=[*CONTROLS, "model.replicates"],
+        sliders=["percentile"],
+        run_label="Bootstrap",
+    )
+]

@@ -1,0 +1,115 @@
+"""How many stations of a group pass their own return level in one season."""
+
+import numpy as np
+import pandas as pd
+import param
+
+from tailscope.core import InputError
+from tailscope.dashboard._plots.chart import Axis, Band, Chart, Figure, Line, Points, Scale, Table
+from tailscope.dashboard._settings import Options
+from tailscope.dashboard._view import Context, Result, View
+from tailscope.dashboard._views.gev import amount
+from tailscope.dashboard._views.risk import RiskOptions
+from tailscope.dashboard._views.two_step import CONTROLS, OPTIONS, Fitted
+
+_LAYOUT = ("map map chances chances",) * 3 + ("map map table table",) * 2
+
+
+class GroupOptions(Options):
+    group = "group"
+
+    k = param.Integer(
+        default=3,
+        bounds=(1, 60),
+        label="At least (stations)",
+        doc="How many of the group's stations must pass their own level in the same season.",
+    )
+    seasons: param.Selector[int] = param.Selector(
+        default=100_000,
+        objects={f"{count:,}": count for count in (10_000, 100_000, 1_000_000)},
+        label="Simulated seasons",
+        doc="More seasons take longer, and resolve rarer events.",
+    )
+
+
+def _odds(chance: float) -> str:
+    if chance >= 0.01:
+        return f"{chance:.1%}"
+    return f"1 in {float(f'{1 / chance:.2g}'):,.0f}" if chance > 1e-9 else "under 1 in a billion"
+
+
+def compute(context: Context) -> Result:
+    found, options, period = Fitted.of(context), context[GroupOptions], context[RiskOptions].period
+    fit, picked = found.resampled(found.fit), context.selected
+    ids = [one for one in found.ids if len(picked) < 2 or one in picked]
+    if not ids:
+        raise InputError("None of the selected stations has a fitted margin. Select others.")
+    seasons, k = options.seasons, min(options.k, len(ids))
+    table = context.slow(
+        fit.exceedance_chances, ids, period, seasons, seed=context.shared.seed, auto=True
+    )
+    own = context.cached(found.fit.marginal_fit.table, period)["return_level"][ids]
+    when = f" at {found.index_name} 0" if found.index_name else ""
+    scale = Scale.of(amount(context, f"{period}-year level"), own)
+    figures: dict[str, Figure] = {
+        "map": found.map(
+            f"The group's own {period}-year levels{when}",
+            own,
+            scale,
+            reasons=found.table["reason"].replace("", "fitted, but not in the group"),
+            missing_legend="not in the group",
+        ),
+        "chances": _chart(table, k, seasons),
+        "table": Table(
+            "Chance in one season",
+            table.drop(columns="hits")
+            .map(_odds)
+            .assign(hits=table["hits"])
+            .reset_index()
+            .set_axis(
+                ["At least", "Model", "From", "To", "If independent", "Simulated hits"], axis=1
+            )
+            .query("`Simulated hits` > 0"),
+        ),
+    }
+    row = table.loc[k]
+    chance = f"{_odds(row['chance'])} (95% interval {_odds(row['lower'])} to {_odds(row['upper'])})"
+    if not row["hits"]:
+        chance = f"below {_odds(row['upper'])}: none of {seasons:,} simulated seasons had it"
+    sentence = (
+        f"The chance that at least {k} of these {len(ids):,} stations pass their own {period}-year "
+        f"level in one season ({context.period}) is {chance}. Were they independent, it would be "
+        f"{_odds(row['independent'])}."
+    )
+    return Result(sentence, figures, _LAYOUT, found.notes(fit), found.warning)
+
+
+def _chart(table: pd.DataFrame, k: int, seasons: int) -> Chart:
+    seen, floor = table[table["hits"] > 0], 0.5 / seasons
+    alone = table["independent"][table["independent"] > floor / 1e6]
+    chosen = seen[seen.index == k]
+    layers = [
+        Band("interval", seen.index, np.maximum(seen["lower"], floor), seen["upper"]),
+        Line("model", seen.index, seen["chance"], legend="fitted model, 95%"),
+        Line("independent", alone.index, alone, dashed=True, color="second", legend="independent"),
+        Points("chosen", chosen.index, chosen["chance"], 9, color="ink"),
+    ]
+    ticks = {10.0**-power: f"1 in {10**power:,}" for power in range(1, 7)} | {1.0: "1"}
+    x = Axis("Stations that pass their own level, at least")
+    return Chart("Many at once", layers, x, Axis("Chance in one season", (floor, 1), True, ticks))
+
+
+VIEWS = [
+    View(
+        "risk-group",
+        "Risk",
+        "A group",
+        "The chance that at least k lassoed stations pass their own return level in one season.",
+        compute,
+        options=[GroupOptions, RiskOptions, *OPTIONS],
+        controls=["group.k", "risk.period", "group.seasons"],
+        more=[*CONTROLS, "model.replicates"],
+        sliders=["percentile"],
+        run_label="Bootstrap",
+    )
+]

@@ -1,0 +1,98 @@
+"""The two-step fit beside the one-step fit (Shang, Yan and Zhang, section 6.3)."""
+
+import numpy as np
+import pandas as pd
+
+from tailscope import core
+from tailscope.dashboard._plots.chart import Axis, Chart, Figure, Notice, Points, Scale, Table
+from tailscope.dashboard._plots.common import guide
+from tailscope.dashboard._view import Context, Result, View
+from tailscope.dashboard._views.gev import amount
+from tailscope.dashboard._views.two_step import CONTROLS, OPTIONS, Fitted, sentence_case
+
+_LAYOUT = ("map map map main main shape shape", "map map map table table table table")
+_ROWS = {
+    "slopes_negative": "Slopes significantly negative",
+    "slopes_positive": "Slopes significantly positive",
+    "km_to_1.3": "Distance to θ = 1.3 (km)",
+    "km_to_1.7": "Distance to θ = 1.7 (km)",
+    "range": "Range (km)",
+    "range_se": "Range: standard error (km)",
+}
+
+
+def _label(row: str) -> str:
+    words = row.replace("_se_ratio", ": two-step error over this (median)")
+    return _ROWS.get(row) or sentence_case(words.replace("_se", ": standard error"))
+
+
+def compute(context: Context) -> Result:
+    found = Fitted.of(context)
+    two, one, name = found.resampled(found.fit), found.one_step(), found.index_name
+    fits = {"Two-step": two} if isinstance(one, str) else {"Two-step": two, "One-step (M1)": one}
+    table, summary = context.cached(two.marginal_fit.table), context.cached(core.compare_fits, fits)
+    main = "slope" if name else "location"
+    label = amount(context, f"Shift of the location per unit of {name}" if name else "Location")
+    figures: dict[str, Figure] = {
+        "map": found.map(
+            f"Where {name} shifts the extremes" if name else "The two-step margins",
+            table[main],
+            Scale.of(label, table[main], diverging=bool(name)),
+            marked=table["slope_p"] < 0.05 if name else None,
+            marked_legend="p < 5% alone",
+        ),
+        "table": Table("Side by side", summary.rename(_label).reset_index(names="Quantity")),
+    }
+    for key, column in ("main", main), ("shape", "shape"):
+        title = f"Standard error of the {column}"
+        if isinstance(one, str):
+            figures[key] = Notice(title, one)
+        else:
+            unit = amount(context, "") if key == "main" else " (no unit)"
+            figures[key] = _errors(
+                context, title, unit, one.margins[f"{column}_se"], table[f"{column}_se"]
+            )
+    sentence = f"The two-step fit has {len(found.ids):,} stations ({context.period})."
+    if name:
+        down, up = (summary.loc[f"slopes_{sign}"] for sign in ("negative", "positive"))
+        sentence = (
+            f"A higher {name} significantly lowers the extremes at {down.iloc[0]:.0f} of "
+            f"{len(found.ids):,} stations and raises them at {up.iloc[0]:.0f} ({context.period})."
+        )
+        if len(fits) > 1:
+            sentence += f" One step finds {down.iloc[1]:.0f} and {up.iloc[1]:.0f}."
+    if len(fits) > 1:
+        ratios = summary.loc[[f"{main}_se_ratio", "shape_se_ratio"]].iloc[:, 1]
+        sentence += (
+            f" The two-step errors are {ratios.iloc[0]:.2f} times the one-step's for the {main}, "
+            f"and {ratios.iloc[1]:.2f} times for the shape."
+        )
+    notes = found.notes(two)
+    if name:
+        notes.append(
+            "Each station is tested alone at 5%; the Margins tab controls false discoveries."
+        )
+    return Result(sentence, figures, _LAYOUT, notes, found.warning)
+
+
+def _errors(context: Context, title: str, unit: str, one: pd.Series, two: pd.Series) -> Chart:
+    two, top = two[one.index], [0, float(np.nanmax(np.r_[one, two]))]
+    names = {"Name": context.whole.stations["name"][one.index]}
+    layers = [guide("equal", top, top), Points("stations", one, two, ids=one.index, hover=names)]
+    return Chart(title, layers, Axis(f"One-step{unit}"), Axis(f"Two-step{unit}"))
+
+
+VIEWS = [
+    View(
+        "risk-methods",
+        "Risk",
+        "Two steps or one",
+        "What the daily records add: the two-step fit beside the pairwise fit to maxima alone.",
+        compute,
+        options=OPTIONS,
+        controls=CONTROLS[:4],
+        more=[*CONTROLS[4:], "model.replicates"],
+        sliders=["percentile"],
+        run_label="Bootstrap",
+    )
+]

@@ -1,0 +1,236 @@
+"""The settings, the fit and the wording that the views of the two-step model share."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import param
+
+from tailscope import core
+from tailscope.core.maxstable.correlations import CORRELATIONS
+from tailscope.core.maxstable.families import FAMILIES
+from tailscope.core.maxstable.model import applicable, parse_fixed
+from tailscope.dashboard._plots.chart import Chart, Scale
+from tailscope.dashboard._plots.common import station_map
+from tailscope.dashboard._settings import Options
+from tailscope.dashboard._view import REGION, Context
+from tailscope.dashboard._views.gev import FIT_CONTROLS, MarginOptions
+
+#: Without a lasso, a network of up to _WHOLE stations is fitted whole, a larger one in part.
+_WHOLE, _NEARBY = 100, 40
+#: A smaller lasso is fitted together with its neighbours.
+_FEWEST = 10
+_MODEL = ("family", "correlation", "space", "fixed", "nugget")
+DATA_CONTROLS = ("model.covariate", "model.max_km", "margins.source", *FIT_CONTROLS)
+CONTROLS = (*(f"model.{name}" for name in _MODEL), *DATA_CONTROLS)
+
+
+def sentence_case(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+class ModelOptions(Options):
+    group = "model"
+
+    family: param.Selector[str] = param.Selector(
+        default="geometric_gaussian",
+        objects={sentence_case(family.label): name for name, family in FAMILIES.items()},
+        label="Family",
+        doc="The max-stable process that links the stations' seasonal maxima.",
+    )
+    correlation: param.Selector[str] = param.Selector(
+        default="exponential",
+        objects={sentence_case(one.label): name for name, one in CORRELATIONS.items()},
+        label="Correlation",
+        doc="How the underlying field fades with distance; Smith and Brown-Resnick ignore it.",
+    )
+    space: param.Selector[str] = param.Selector(
+        objects={
+            "Isotropic": "isotropic",
+            "Anisotropic": "anisotropic",
+            "Isotropic with elevation": "elevation",
+            "Anisotropic with elevation": "climate",
+        },
+        label="Space",
+        doc="Whether direction, and difference in elevation, change how far apart stations are.",
+    )
+    fixed = param.String(
+        default="variance=9",
+        label="Held fixed",
+        doc="Parameters not to estimate, as in smooth=1, dof=4; another family's are passed over.",
+    )
+    nugget = param.Boolean(
+        label="Estimate a nugget", doc="Lets even the closest stations differ, by local noise."
+    )
+    covariate = param.Boolean(
+        default=True,
+        label="Location follows the index",
+        doc="Shifts each station's GEV with the season's mean of the climate index.",
+    )
+    max_km = param.Number(
+        default=1500.0,
+        bounds=(50, 5000),
+        step=50,
+        label="Pairs within (km)",
+        doc="The dependence is fitted to the pairs up to this far apart.",
+    )
+    replicates = param.Integer(
+        default=200,
+        bounds=(50, 2000),
+        step=50,
+        label="Bootstrap replicates",
+        doc="How often the bootstrap draws whole years anew and repeats the fit.",
+    )
+
+
+OPTIONS = (ModelOptions, MarginOptions)
+_SPACES = {"isotropic": (0, 0), "anisotropic": (1, 0), "elevation": (0, 1), "climate": (1, 1)}
+
+
+def settings_of(model: core.MaxStableModel) -> dict[str, Any]:
+    """The settings that choose this model."""
+    space = next(k for k, on in _SPACES.items() if on == (model.anisotropic, model.elevation))
+    held = ", ".join(f"{name}={value:.10g}" for name, value in model.fixed.items())
+    values = model.family, model.correlation, space, held, model.nugget
+    return {f"model.{name}": value for name, value in zip(_MODEL, values, strict=True)}
+
+
+def _around(net: core.Network, anchors: tuple[str, ...], count: int) -> core.Network:
+    """The anchors and their nearest stations; without anchors, where stations are densest."""
+    lon, lat, rows = net.lon, net.lat, net.positions(anchors)
+    if not len(rows):
+        some = np.arange(0, len(lon), 1 + len(lon) // 300)
+        km = core.great_circle_km(lon[some, None], lat[some, None], lon, lat)
+        rows = some[[np.partition(km, count, axis=1)[:, count].argmin()]]
+    km = core.great_circle_km(lon[rows, None], lat[rows, None], lon, lat).min(axis=0)
+    return net.select(net.ids[np.sort(np.argsort(km, kind="stable")[:count])])
+
+
+def stations(context: Context) -> tuple[core.Network, str]:
+    """The stations to fit, and a hint on how they were chosen."""
+    net, picked = context.network, context.selected
+    if len(picked) >= _FEWEST or len(net.ids) <= (_FEWEST if len(picked) >= REGION else _WHOLE):
+        return context.region, ""
+    if len(picked) >= REGION:
+        near = context.cached(_around, net, tuple(sorted(picked)), _FEWEST)
+        return near, f"So few stations are fitted together with their neighbours, {_FEWEST} in all."
+    where = "nearest the selection" if picked else "where the network is densest"
+    hint = f"The fit takes the {_NEARBY} stations {where}; lasso a region to choose others."
+    return context.cached(_around, net, tuple(sorted(picked)), _NEARBY), hint
+
+
+def data_arguments(context: Context) -> dict[str, Any]:
+    """What `fit_two_step` takes, apart from the model."""
+    options, margins, net = context[ModelOptions], context[MarginOptions], stations(context)[0]
+    index = context.index if options.covariate else None
+    given = {"net": net, "index": index, "months": context.months, "max_km": options.max_km}
+    given |= {"source": "maxima", "min_blocks": margins.min_blocks}
+    if margins.source == "point_process" and net.step == "day":
+        given |= {"source": margins.source, "percentile": context.shared.percentile}
+        given |= {"thresholds": margins.thresholds, "run": margins.run}
+    return given
+
+
+def arguments(context: Context) -> dict[str, Any]:
+    options = context[ModelOptions]
+    anisotropic, elevation = map(bool, _SPACES[options.space])
+    model = {"family": options.family, "correlation": options.correlation}
+    held = applicable(options.family, options.correlation, parse_fixed(options.fixed))
+    nugget = options.nugget and bool(applicable(options.family, options.correlation, {"nugget": 0}))
+    space = {"anisotropic": anisotropic, "elevation": elevation, "nugget": nugget}
+    return data_arguments(context) | model | space | {"fixed": held}
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """The fit for the page's settings, with what every view says about it."""
+
+    context: Context
+    fit: core.TwoStepFit
+    table: pd.DataFrame
+
+    @classmethod
+    def of(cls, context: Context) -> "Fitted":
+        fit = context.slow(core.fit_two_step, auto=True, **arguments(context))
+        fit._estimate.require_result()
+        return cls(context, fit, context.cached(fit.marginal_fit.table))
+
+    @property
+    def ids(self) -> pd.Index:
+        return self.table.index[self.table["converged"]]
+
+    @property
+    def index_name(self) -> str:
+        """Empty if the margins have no covariate."""
+        index = self.context.index
+        return str(index.name or "index") if index is not None and "slope" in self.table else ""
+
+    @property
+    def warning(self) -> str:
+        if self.fit.converged:
+            return ""
+        return (
+            f"The dependence fit did not converge: {self.fit.dependence.reason}. Intervals take "
+            "that value as known; hold it fixed, or choose another model."
+        )
+
+    def resampled(self, fit: core.TwoStepFit) -> core.TwoStepFit:
+        """`fit` with the bootstrap's errors, once Run has made them."""
+        context = self.context
+        how = context[ModelOptions].replicates, context.shared.seed, context.scheduler
+        return context.optional(fit.bootstrap, *how) or fit
+
+    def one_step(self) -> core.TwoStepFit | str:
+        """The paper's M1, or why it is not there."""
+        try:
+            found = self.context.optional(self.fit.one_step, auto=True)
+        except core.InputError as refusal:
+            return str(refusal)
+        if found is None:
+            return "The one-step fit is not ready yet."
+        if not found.converged:
+            return f"The one-step fit did not converge: {found.dependence.reason}."
+        return self.resampled(found)
+
+    def notes(self, fit: core.TwoStepFit | None = None) -> list[str]:
+        fit = fit or self.fit
+        dependence, settings = fit.dependence, fit.settings
+        errors = dependence.se
+        estimates = ", ".join(
+            f"{name} {value:,.3g} ± {errors[name]:,.2g}".replace("e+0", "e")
+            if value < 100
+            else f"{name} {value:,.0f} ± {errors[name]:,.0f}"
+            for name, value in dependence.params.items()
+            if np.isfinite(errors[name])
+        )
+        source = "seasonal maxima" if settings["source"] == "maxima" else "daily exceedances"
+        model = (
+            f"{sentence_case(dependence.model.label)}; {estimates or 'nothing estimated'} "
+            f"(distances in km), from {len(self.ids):,} stations. Margins from {source}; errors "
+            f"from the {uncertainty(fit)}."
+        )
+        return [note for note in (model, stations(self.context)[1], fit.caution) if note]
+
+    def map(self, title: str, values: pd.Series, scale: Scale, **style: Any) -> Chart:
+        """Zoomed to the fitted stations only on request, so that another region can be lassoed."""
+        picked = len(self.context.selected) > 0
+        return station_map(
+            self.context.whole,
+            title,
+            values.reindex(self.table.index),
+            scale,
+            **{
+                "reasons": self.table["reason"],
+                "missing_legend": "not in the fit",
+                "surface": False,
+                "zoom_to": list(self.table.index) if picked else None,
+                **style,
+            },
+        )
+
+
+def uncertainty(fit: core.TwoStepFit) -> str:
+    if fit.settings["uncertainty"] == "bootstrap":
+        return f"bootstrap of years ({fit.settings['replicates']} replicates)"
+    return "sandwich over years"
