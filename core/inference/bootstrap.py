@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,14 +18,13 @@ from tailscope.core.maxstable._spline import check_knots
 from tailscope.core.maxstable._surface_model import Rows
 from tailscope.core.maxstable.surface import RangeSurface, failure_of
 
-#: A constant range, one that follows the month only, and the paper's grid of knots.
-CANDIDATES = ((1, 1), (1, 4), (2, 4), (3, 4), (4, 4), (2, 5), (3, 5), (4, 5))
+#: A constant range, and the paper's grid of knots. Each number of month knots also comes without
+#: the index, or a better fit to the seasons would pass for the index's effect.
+CANDIDATES = ((1, 1), (1, 4), (2, 4), (3, 4), (4, 4), (1, 5), (2, 5), (3, 5), (4, 5))
 
 #: Of the stored replicates: candidates x (log likelihood on the original data, theta, NaN padding).
 _VERSION = 1
 _FEWEST_BLOCKS = 5
-#: A replicate stops about a hundredth of a standard error from its maximum, or closer.
-_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ class Resampling:
                 f"needs at least {_FEWEST_BLOCKS}. Choose more years, or shorter blocks."
             )
 
-    @property
+    @cached_property
     def block(self) -> Ints:
         year = self.prepared.record.year
         return np.unique((year - year.min()) // self.block_years, return_inverse=True)[1]
@@ -55,6 +55,10 @@ class Resampling:
     @property
     def n_blocks(self) -> int:
         return int(self.block.max()) + 1
+
+    @cached_property
+    def _originals(self) -> list[Rows]:
+        return [self.prepared.rows(surface) for surface in self.surfaces]
 
     def counts(self, number: int) -> Ints:
         """How often replicate `number` draws each month."""
@@ -71,13 +75,13 @@ class Resampling:
         log_z = np.log(record.masked(record.margins(drawn, start).z[first], kept))
         width = 1 + max(len(surface._theta) for surface in self.surfaces)
         found = np.full((len(self.surfaces), width), np.nan)
-        for surface, out in zip(self.surfaces, found, strict=True):
-            model, original = surface._model, prepared.rows(surface)
+        for surface, original, out in zip(self.surfaces, self._originals, found, strict=True):
+            model = surface._model
             rows = Rows(log_z, original.design[kept], 1.0 * counts[kept])
-            summit, _ = model.maximise(rows, surface._theta, _TOLERANCE)
-            if not failure_of(model, summit.x, rows, summit.converged):
-                out[1 : 1 + len(summit.x)] = summit.x
-                out[0] = model.evaluate(summit.x, original).value if self.scored else np.nan
+            theta, converged = model.refit(rows, surface._theta)
+            if not failure_of(model, theta, rows, converged):
+                out[1 : 1 + len(theta)] = theta
+                out[0] = model.evaluate(theta, original).value if self.scored else np.nan
         return found
 
     def run(
@@ -214,7 +218,7 @@ def compare_surfaces(
 ) -> SurfaceComparison:
     """Fit each candidate's knots with the other settings of `fit`, and rank them.
 
-    By default these are a constant, the month only, and the paper's six surfaces.
+    By default these are a constant, two of the month only, and the paper's six surfaces.
     All candidates share their replicates. `replicates=0` gives CLIC alone, which takes the margins
     as known. The other arguments are those of `bootstrap_surface`.
     """

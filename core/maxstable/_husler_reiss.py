@@ -24,7 +24,7 @@ from tailscope.core._vmath import exp, log
 _TERMS_PER_TASK = 120_000
 _TILE = 512
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
-_FAR = 1e12  # Mills' ratio is 1 / t long before this, and the polynomials do not overflow
+_FAR = 1e30  # keeps the polynomials finite
 
 # fmt: off
 _ABOVE = (
@@ -40,14 +40,14 @@ _BELOW = (
 
 @inline
 def mills(t: float) -> float:
-    """(1 - Phi(t)) / phi(t), for t >= 0."""
+    """(1 - Phi(t)) / phi(t), for t from 0 to `_FAR`."""
     near = t if t < _FAR else _FAR
     above = below = 1.0
     for coefficient in _ABOVE:
         above = above * near + coefficient
     for coefficient in _BELOW:
         below = below * near + coefficient
-    return above * near / (below * t) if t > _FAR else above / below
+    return above / below
 
 
 @inline

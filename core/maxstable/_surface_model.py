@@ -31,6 +31,7 @@ LIMITS = {"smooth": (0.02, 2.0), "dof": (0.2, 100.0)}
 _MOST_SKEW = 25.0  # for p and q: r is then about 0.02
 _FIRST_DOF = 4.0
 _ROUGH_TERMS = 200_000
+_LAST_GAIN_PER_TERM = 3e-6
 _STUDENT_TERMS = 60_000
 
 
@@ -66,7 +67,7 @@ class SurfaceModel:
         skew, dof = ["p", "q"] * self.anisotropic, ["dof"] * (self.family == "extremal_t")
         return ["range"] * self.spline.size + ["smooth", *skew, *dof]
 
-    @property
+    @cached_property
     def free(self) -> Bools:
         return ~np.isin(self.names, list(self.fixed))
 
@@ -142,6 +143,19 @@ class SurfaceModel:
         start = self._start(rows) if start is None else start
         summit = climb(slopes, start, None, tolerance, lower=lower, upper=upper, longest=longest)
         return summit, latest[0] if summit.converged else self.evaluate(summit.x, rows)
+
+    def refit(self, rows: Rows, start: Floats) -> tuple[Floats, bool]:
+        """The maximum from a start near it, and whether it is one.
+
+        The last Newton step is too short to go wrong, so it is taken without another evaluation.
+        """
+        terms = len(rows.log_z) * len(self.sites.i)
+        summit, found = self.maximise(rows, start, _LAST_GAIN_PER_TERM * terms)
+        theta, inside = summit.x.copy(), (summit.x != self.bounds).all(axis=0)
+        if summit.converged:
+            curvature = found.hessian[np.ix_(inside, inside)]
+            theta[inside] -= np.linalg.solve(curvature, found.scores.sum(axis=0)[inside])
+        return theta.clip(*self.bounds), summit.converged
 
     def _start(self, rows: Rows) -> Floats:
         """For much data, the maximum on a sample of the pairs; otherwise moderate dependence."""

@@ -1,9 +1,10 @@
 """The range over index and month, and its slices (Koh, Koch and Davison, Figure 3)."""
 
 import numpy as np
+import pandas as pd
 
 from tailscope import core
-from tailscope.core._types import Floats
+from tailscope.core._types import Bools, Floats
 from tailscope.core.inference.footprint import Footprint
 from tailscope.dashboard._plots.basemap import basemap_of
 from tailscope.dashboard._plots.chart import Axis, Band, Chart, Image, Layer, Line, Points, Scale
@@ -13,7 +14,6 @@ from tailscope.dashboard._views import surface
 from tailscope.dashboard._views.surface import MONTH_AXIS, EnsoOptions, Uncertainty
 
 _RANGE = "Range (km)"
-_MOST_DRAWN = 200
 _MONTHS = np.linspace(0.5, 12.5, 49)
 
 
@@ -51,13 +51,18 @@ def compute(context: Context) -> Result:
         "map": _map(context, fit, value, month),
     }
     notes = [known.note, *surface.fit_notes(context, fit)]
+    if (r := fit.surface.params.get("r")) is not None:
+        bearing = np.degrees(fit.surface.params["kappa"]) % 180
+        notes.insert(
+            1, f"Along the bearing {bearing:.0f}°, the range is {1 / r:.2f} times as long."
+        )
     if not seen.min() <= value <= seen.max():
         notes.insert(0, f"No month had {surface.index_words(fit, value)}: that slice extrapolates.")
     layout = ("surface surface surface by-index by-index", "map map map by-month by-month")
     return Result(_sentence(fit, known), figures, layout, notes, surface.warning(fit, known))
 
 
-def _in_season(fit: core.EnsoFit, months: Floats) -> Floats:
+def _in_season(fit: core.EnsoFit, months: Floats) -> Bools:
     return np.abs(np.subtract.outer(months, fit.months)).min(axis=1) <= 0.5
 
 
@@ -76,6 +81,7 @@ def _sentence(fit: core.EnsoFit, known: Uncertainty) -> str:
 
 def _surface(fit: core.EnsoFit, image: Image, axis: Axis, value: float, month: int) -> Chart:
     knots, seen, months = fit.surface.knots, fit.index.to_numpy(), fit.index.index.month
+    knots = pd.concat([knots, knots[knots["month"] == 0.5].assign(month=12.5)])
     cuts = [(image.x[[0, -1]], [month, month]), ([value, value], [0.5, 12.5])]
     layers = [
         image,
@@ -107,7 +113,7 @@ def _slice(
     found = None if known.intervals is None else known.intervals.range(index, month, level)
     limits = surface.limits_table(found, len(x))
     drawn = [] if known.bootstrap is None else known.bootstrap.range_replicates(index, month)
-    curves = [(x, curve) for curve in drawn[:_MOST_DRAWN]]
+    curves = [(x, curve) for curve in drawn[: surface.MOST_DRAWN]]
     return [
         Line.many("replicates", curves, width=0.7, color="muted", alpha=0.3, legend="replicates"),
         Band("band", x, limits["lower"], limits["upper"], alpha=0.25, legend=f"{level:.0%} band"),
@@ -117,9 +123,9 @@ def _slice(
 
 
 def _map(context: Context, fit: core.EnsoFit, value: float, month: int) -> Chart:
-    ring = basemap_of(context.whole).project(*Footprint(fit).contour(1.5, value, month))
+    ring = basemap_of(context.whole).project(*Footprint(fit).contour(1.7, value, month))
     line = Line(
-        "contour", *ring, 2.5, color="alert", legend="extremal coefficient 1.5 with the centre"
+        "contour", *ring, 2.5, color="alert", legend="extremal coefficient 1.7 with the centre"
     )
     return station_map(context.whole, "Lasso a region to fit it alone", extra=[line])
 

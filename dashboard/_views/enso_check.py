@@ -56,9 +56,7 @@ def compute(context: Context) -> Result:
     chosen = rejected[rejected["window"].eq(window) | (window is None)]
     chosen = chosen[chosen["month"].eq(month) | (month is None)]
     if not len(chosen):
-        sentence = (
-            "Nothing is held out in this window and month. Hover over the map to see what is."
-        )
+        sentence = "Nothing is held out in this window and month. The map's hover says what is."
         return Result(sentence, figures, ("map",))
     arguments = fit, tested.windows, known.intervals, window, month, level
     table = context.cached(core.validate_surface, *arguments)

@@ -22,9 +22,11 @@ def _comparisons(context: Context) -> tuple[core.EnsoFit, core.SurfaceComparison
 
 
 def _name(knots: tuple[int, int]) -> str:
-    if knots[0] > 1:
-        return f"{knots[0]} × {knots[1]}"
-    return "constant" if knots[1] == 1 else "month only"
+    return f"{knots[0]} × {knots[1]}"
+
+
+def _kind(knots: tuple[int, int]) -> str:
+    return "" if knots[0] > 1 else "constant" if knots[1] == 1 else "month only"
 
 
 def compute(context: Context) -> Result:
@@ -37,7 +39,7 @@ def compute(context: Context) -> Result:
         for one, reason in zip(knots, table["reason"], strict=True)
     ]
     shown = {
-        "Knots": names,
+        "Knots": [f"{_name(one)} {_kind(one)}".strip() for one in knots],
         "Parameters": table["parameters"].astype(object).where(table["parameters"].notna(), None),
         "CLIC": table["clic"],
         "ΔCLIC": table["delta_clic"],
@@ -68,7 +70,7 @@ def compute(context: Context) -> Result:
     ]
     if failed := table["failed"].sum():
         notes.append(f"{failed:,} refits found no maximum, and are left out.")
-    layout = ("map table", "map excess")
+    layout = ("table table table excess excess", "table table table map map")
     return Result(_sentence(found, fit.index.name, options.replicates), figures, layout, notes)
 
 

@@ -29,7 +29,7 @@ from tailscope.dashboard._views.surface import MONTH_AXIS, EnsoOptions, Uncertai
 _THETA = "Extremal coefficient"
 _PANELS = ("low", "neutral", "high")
 _LEVELS = (1.2, 1.4, 1.6)
-_MOST_DRAWN = 200
+_MONTHS = replace(MONTH_AXIS, ticks={month: name[0] for month, name in MONTH_NAMES.items()})
 _PARAMETERS = {
     "smooth": "Smoothness α",
     "r": "Axis ratio r",
@@ -52,7 +52,7 @@ def by_month(context: Context) -> Result:
             found = known.intervals.extremal_coefficient(lag, value, months, level)
         if known.bootstrap is not None:
             drawn = known.bootstrap.extremal_coefficient_replicates(lag, value, months)[
-                :_MOST_DRAWN
+                : surface.MOST_DRAWN
             ]
         limits = surface.limits_table(found, len(months))
         spread = months + np.linspace(-0.25, 0.25, len(drawn))[:, None]
@@ -74,7 +74,7 @@ def by_month(context: Context) -> Result:
                 "corrected", months, limits["corrected"], 9, color=color, legend="bias-corrected"
             ),
         ]
-        charts.append(Chart(title, layers, MONTH_AXIS, Axis(_THETA)))
+        charts.append(Chart(title, layers, _MONTHS, Axis(_THETA)))
     spans = [chart.limits()[1] for chart in charts]
     y = Axis(_THETA, (float(np.min(spans)), float(np.max(spans))))
     figures: dict[str, Figure] = {
@@ -89,9 +89,10 @@ def by_month(context: Context) -> Result:
     )
     sentence = (
         f"For places {options.distance} km apart from west to east, the estimated extremal "
-        f"coefficient runs from {' to '.join(ends_in_words)}; 1 is complete dependence, 2 none."
+        f"coefficient runs from {' to '.join(ends_in_words)}."
     )
-    notes = [known.note, *surface.fit_notes(context, fit)]
+    scale = "1 is complete dependence, and 2 none."
+    notes = [scale, known.note, *surface.fit_notes(context, fit)]
     layout = ("low neutral high", "map effect parameters")
     return Result(sentence, figures, layout, notes, surface.warning(fit, known))
 
@@ -108,7 +109,7 @@ def _effect(fit: core.EnsoFit, known: Uncertainty) -> Figure:
         guide("none", [0.5, 12.5], [1, 1], "no effect"),
         Points("ratio", table.index, table["ratio"], 7, hover={"Adjusted p": table["p_value"]}),
     ]
-    return Chart(title, layers, MONTH_AXIS, Axis("Ratio (90% to 10% quantile)"))
+    return Chart(title, layers, _MONTHS, Axis("Ratio (90% to 10% quantile)"))
 
 
 def _parameters(fit: core.EnsoFit, known: Uncertainty, level: float) -> Table:
@@ -140,16 +141,17 @@ def around(context: Context) -> Result:
         panel: _contours(context, footprint, title, value, month, km)
         for panel, (title, value, _) in zip(_PANELS, phases, strict=True)
     }
-    reaches = {
-        title.partition(":")[0]: footprint.reach(1.4, value, month) for title, value, _ in phases
-    }
-    said = ", ".join(f"{km:,.0f} km ({phase})" for phase, km in reaches.items() if np.isfinite(km))
-    sentence = f"In {MONTH_NAMES[month]}, the extremal coefficient with {name} " + (
-        f"stays below 1.4 for up to {said}." if said else "does not cross 1.4 at any distance."
+    level, names = _LEVELS[-1], core.phase_names(fit.index)
+    reaches = zip(
+        names, (footprint.reach(level, value, month) for _, value, _ in phases), strict=True
     )
+    said = ", ".join(f"{km:,.0f} km ({phase})" for phase, km in reaches if np.isfinite(km))
+    sentence = f"In {MONTH_NAMES[month]}, the extremal coefficient with {name} " + (
+        f"stays below {level} for up to {said}." if said else f"never crosses {level}."
+    )
+    kind = "Bias-corrected estimates" if footprint.corrected else "Estimates"
     notes = [
-        f"{'Bias-corrected estimates' if footprint.corrected else 'Estimates'}. Tap a place to move "
-        "the contours: the model is the same everywhere.",
+        f"{kind}. Tap a place to move the contours: the model is the same everywhere.",
         *([] if known.intervals is None else [known.intervals.verdict()]),
         *surface.fit_notes(context, fit),
     ]
@@ -171,7 +173,7 @@ def _contours(
     ]
     if not net.cell_size:
         # Wider than the frame, which grows to fill a panel of another shape.
-        across, up = (np.linspace(2 * a - b, 2 * b - a, 120) for a, b in (x, y))
+        across, up = (np.linspace(2 * a - b, 2 * b - a, 180) for a, b in (x, y))
         points = base.crs.as_geodetic().transform_points(base.crs, *np.meshgrid(across, up))
         field = footprint.coefficient(points[..., 0], points[..., 1], value, month)
         layers.append(Image("field", across, up, field, alpha=0.85))

@@ -1,5 +1,6 @@
 """What the views of the range surface share: settings, the fit, its intervals and their words."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +19,8 @@ RUN_LABEL = "Run bootstrap"
 MODEL_SETTINGS = ["enso.family", "enso.anisotropic", "enso.margins", "enso.max_km"]
 BOOTSTRAP_SETTINGS = ["enso.replicates", "enso.block_years", "enso.level"]
 KNOT_SETTINGS = ["enso.index_knots", "enso.month_knots"]
+MOST_DRAWN = 200
+_MOST_JACKKNIFE_BLOCKS = 20
 
 
 class EnsoOptions(Options):
@@ -83,7 +86,7 @@ class EnsoOptions(Options):
         default=2,
         bounds=(1, 5),
         label="Years per block",
-        doc="Consecutive years that are resampled, or left out, together.",
+        doc="Consecutive years that the bootstrap draws together.",
     )
     level: param.Selector[int] = param.Selector(
         default=90,
@@ -138,9 +141,10 @@ class Uncertainty:
 
 def uncertainty(context: Context, fit: core.EnsoFit) -> Uncertainty:
     options = context[EnsoOptions]
+    years = max(options.block_years, math.ceil(fit.surface.n_years / _MOST_JACKKNIFE_BLOCKS))
     try:
         quick = context.optional(
-            core.jackknife_surface, fit, options.block_years, scheduler=context.scheduler, auto=True
+            core.jackknife_surface, fit, years, scheduler=context.scheduler, auto=True
         )
     except core.InputError as refusal:
         return Uncertainty(None, None, f"No intervals. {refusal}")
@@ -205,7 +209,8 @@ def phases(fit: core.EnsoFit) -> list[tuple[str, float, str]]:
 
 
 def index_words(fit: core.EnsoFit, value: float) -> str:
-    return f"{fit.index.name} = {value:.3g} {fit.index.attrs.get('units', '')}".strip()
+    number = f"{value:.4g}".replace("-", "−")
+    return f"{fit.index.name} = {number} {fit.index.attrs.get('units', '')}".strip()
 
 
 def shown_month(context: Context, fit: core.EnsoFit) -> int:
