@@ -32,13 +32,17 @@ def merge(parts: Sequence[Network], limits: Limits, notes: Notes) -> Network:
                 f"{_description(part)}. Read them separately."
             )
     stations = pd.concat([part.stations for part in parts]).groupby(level=0, sort=False).first()
-    day = np.unique(np.concatenate([part.time.day for part in parts]))
+    start, end = min(part.time.day[0] for part in parts), max(part.time.day[-1] for part in parts)
     limits.check("stations", len(stations), "The data")
-    limits.check("years", (day[-1] - day[0]) / 365.25, "The data")
+    limits.check("years", (end - start) / 365.25, "The data")
+    used = np.zeros(end - start + 1, bool)
+    for part in parts:
+        used[part.time.day - start] = True
+    day, column = np.flatnonzero(used) + start, np.cumsum(used) - 1
     limits.check("values", len(stations) * len(day), "The data")
     values = np.full((len(stations), len(day)), np.nan)
     for part in parts:
-        cells = np.ix_(stations.index.get_indexer(part.ids), np.searchsorted(day, part.time.day))
+        cells = np.ix_(stations.index.get_indexer(part.ids), column[part.time.day - start])
         before = values[cells]
         both = ~np.isnan(before) & ~np.isnan(part.values)
         if both.any():

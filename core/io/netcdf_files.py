@@ -16,6 +16,7 @@ from tailscope.core._errors import InputError
 from tailscope.core._parallel import Cancelled
 from tailscope.core._types import Floats, Ints
 from tailscope.core.io.dates import from_fields
+from tailscope.core.io.netcdf_classic import check_classic
 from tailscope.core.io.record import DAY
 from tailscope.core.io.sources import HDF5, Source
 from tailscope.core.timeaxis import TimeAxis, calendar_name
@@ -43,34 +44,15 @@ def _refuse_references(source: Source) -> None:
             raise InputError(f"{source.name} holds links to other data. Save it as plain NetCDF.")
 
 
-def _check_length(dataset: Any, source: Source) -> None:
-    """The library reads zeros beyond the end of a classic file that was cut off."""
-
-    def padded(size: int) -> int:
-        return -(-size // 4) * 4
-
-    def attributes(holder: Any) -> int:
-        sizes = ((key, holder.getncattr(key)) for key in holder.ncattrs())
-        return sum(
-            12 + padded(len(key)) + padded(len(v) if isinstance(v, str) else np.asarray(v).nbytes)
-            for key, v in sizes
-        )
-
-    needed = 32 + attributes(dataset) + sum(8 + padded(len(name)) for name in dataset.dimensions)
-    for name, variable in dataset.variables.items():
-        needed += 28 + padded(len(name)) + 4 * variable.ndim + attributes(variable)
-        needed += math.prod(variable.shape) * variable.dtype.itemsize
-    size = source.path.stat().st_size if source.path else len(source.data)
-    if size < needed:
-        raise InputError(f"{source.name} is cut off: it has {size:,} of {needed:,} bytes.")
-
-
 @contextmanager
 def opened(source: Source) -> Iterator[Any]:
     """The dataset. Whatever a damaged file makes the libraries raise becomes an InputError."""
     import netCDF4
 
     try:
+        if not source.data.startswith(HDF5):
+            with source.path.open("rb") if source.path else io.BytesIO(source.data) as stream:
+                check_classic(stream)
         with LOCK, warnings.catch_warnings():
             warnings.simplefilter("ignore")
             if source.path is not None:
@@ -82,8 +64,6 @@ def opened(source: Source) -> Iterator[Any]:
                 # The library reads ahead past the end of a small classic file.
                 dataset = netCDF4.Dataset("memory.nc", memory=source.data + bytes(8192))
             with dataset:
-                if dataset.data_model.startswith("NETCDF3"):
-                    _check_length(dataset, source)
                 yield dataset
     except (InputError, Cancelled):
         raise

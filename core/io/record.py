@@ -112,7 +112,10 @@ def pivot(
         gaps = np.diff(seconds[order])[np.diff(rows[order]) == 0]
         if not gaps.any() or np.median(gaps[gaps > 0]) > 0.75 * DAY:
             seconds = seconds // DAY * DAY
-    columns, times = pd.factorize(seconds, sort=True)
+    in_order = (np.diff(seconds) > 0).all()
+    columns, times = (
+        (np.arange(len(seconds)), seconds) if in_order else pd.factorize(seconds, sort=True)
+    )
     limits.check("values", len(ids) * len(times), where)
     seen = ~np.isnan(values)
     rows, columns, values = rows[seen], columns[seen], values[seen]

@@ -94,7 +94,7 @@ def settle(record: Record, options: Options, notes: Notes) -> Network:
         result = "totals" if rain else "minima" if options.minima else "maxima"
         notes.say("read", f"{per_day} steps a day were made into daily {result}", where)
     day = seconds // DAY
-    time = TimeAxis(np.unique(day), record.calendar)
+    time = TimeAxis(day[np.diff(day, prepend=day[0] - 1) > 0], record.calendar)
     step = cast(Step, record.step or options.step or steps.infer_step(time, where))
     time = steps.date_blocks(time, step, where)
     statistic = _statistic(record, step, rain, options, notes)

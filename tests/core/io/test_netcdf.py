@@ -154,13 +154,17 @@ def test_what_cannot_be_read_safely_is_refused(through):
         through(grid(DAYS, "furlongs"))
 
 
-@pytest.mark.parametrize("engine", ["NETCDF4", "NETCDF3_CLASSIC"])
-def test_a_file_that_is_cut_off_never_passes(tmp_path, engine):
-    grid(pd.date_range("2000", periods=400)).to_netcdf(path := tmp_path / "a.nc", format=engine)
+@pytest.mark.parametrize(
+    "engine", ["NETCDF4", "NETCDF3_CLASSIC", "NETCDF3_64BIT", "NETCDF3_64BIT_DATA"]
+)
+@pytest.mark.parametrize("unlimited", [[], ["time"]])
+def test_a_file_that_is_cut_off_never_passes(tmp_path, engine, unlimited):
+    path = tmp_path / "a.nc"
+    grid(DAYS).to_netcdf(path, format=engine, engine="netcdf4", unlimited_dims=unlimited)
     whole = path.read_bytes()
     assert core.read({"a": whole}).fingerprint == core.read(path).fingerprint
-    path.write_bytes(whole[:-500])
-    for files in (path, {"a": whole[:-500]}):
+    path.write_bytes(whole[:-1])
+    for files in (path, {"a": whole[:-1]}):
         with pytest.raises(core.InputError, match="cut off"):
             core.read(files)
 

@@ -139,11 +139,11 @@ def mutated(data, rng):
 
 
 @pytest.mark.parametrize("kind", SAMPLES)
-def test_a_damaged_file_raises_only_input_error(kind, rounds=range(40)):
+def test_a_damaged_file_raises_only_input_error(kind):
     reader = {"list": core.read_stations, "index": core.read_index}.get(
         kind.replace("NOAA's ", "").split()[0], lambda files: core.read(files).report
     )
     assert len(str(reader({kind: SAMPLES[kind]}))) > 50
-    for seed in rounds:
+    for seed in (*range(40), 321, 639):
         with contextlib.suppress(core.InputError):
             str(reader({kind: mutated(SAMPLES[kind], random.Random(seed))}))
