@@ -13,7 +13,7 @@ EARTH_RADIUS_KM = 6371.0088
 
 def unit_vectors(lon: ArrayLike, lat: ArrayLike) -> Floats:
     """Points on the unit sphere, with x, y, z along the last axis."""
-    lam, phi = np.radians(np.asarray(lon, float)), np.radians(np.asarray(lat, float))
+    lam, phi = np.broadcast_arrays(*(np.radians(np.asarray(one, float)) for one in (lon, lat)))
     return np.stack([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)], axis=-1)
 
 

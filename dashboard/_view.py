@@ -104,9 +104,12 @@ class Context:
     desk: Desk
     scheduler: str | None = None
     """The address of the operator's Dask cluster."""
+    _groups: dict[type[Options], Any] = field(default_factory=dict, init=False, repr=False)
 
     def __getitem__(self, group: type[_O]) -> _O:
-        return instance(group, self.settings)
+        if group not in self._groups:
+            self._groups[group] = instance(group, self.settings)
+        return self._groups[group]
 
     @cached_property
     def shared(self) -> Shared:

@@ -27,12 +27,17 @@ def count_days(
     reach: Ints,
     out: Levels,
 ) -> None:
-    """Days on which both are observed and at least one is wet; each has its (seen, wet) bits."""
+    """Days on which both are observed and at least one is wet; each has its (seen, wet) bits.
+
+    Pairs for which `out` holds 0 are not wanted. They keep it, and so get no result.
+    """
     (seen, wet), (other_seen, other_wet), width = source, target, len(reach)
     for group in range(0, width, 8):  # eight targets' bits stay in the fastest cache
         for a in range(width):
             i = uint64(tiles[0] * width + a)
             for b in range(max(group, reach[a, 0]), min(group + 8, reach[a, 1])):
+                if not out[a, b]:
+                    continue
                 j, total = uint64(tiles[1] * width + b), 0
                 for w in range(seen.shape[1]):
                     total += popcount(wet[i, w] & other_seen[j, w] | other_wet[j, w] & seen[i, w])

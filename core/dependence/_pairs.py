@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from tailscope.core._executor import run_tasks
 from tailscope.core._jit import kernel
 from tailscope.core._parallel import checkpoint, each, spans
-from tailscope.core._types import Floats, Ints
+from tailscope.core._types import Bools, Floats, Ints
 from tailscope.core.dependence._kernels import (
     FEWEST_EXCEEDANCES,
     chi_tile,
@@ -27,7 +27,7 @@ MEASURES = ("tqcc", "chi", "chibar")
 Columns = dict[str, NDArray[Any]]
 _KEPT_COUNTS_BYTES = 64 * 2**20
 _MOST_BLOCKS = 48
-_Tile = Callable[[tuple[int, int], Ints], tuple[NDArray[Any], ...]]
+_Tile = Callable[[tuple[int, int], Ints, Bools], tuple[NDArray[Any], ...]]
 
 
 @dataclass(frozen=True)
@@ -72,6 +72,7 @@ class PairEngine:
         n, unordered = len(tails.station), self.lag == 0
         tile = self._tile(measure == "tqcc", whole=True)
         value, partner = np.full((3, n), np.inf), np.full((3, n), -1)
+        every = np.ones((width, width), bool)
         for tiles in todo:
             checkpoint()
             sources, targets = (tails.station[t * width : (t + 1) * width] for t in tiles)
@@ -79,7 +80,7 @@ class PairEngine:
             reach[: len(sources), 1] = len(targets)
             if unordered and tiles[0] == tiles[1]:
                 reach[:, 0] = np.arange(1, width + 1)
-            values, _, days = tile(tiles, reach)
+            values, _, days = tile(tiles, reach, every)
             if measure != "tqcc":
                 values = self._chi(values, days)[measure == "chibar"]
             _record(values, reach, sources, targets, unordered, floor, value, partner)
@@ -97,9 +98,9 @@ class PairEngine:
         bits = [(one.seen, one.wet if tqcc else one.seen) for one in (still, shift)]
         kept = tails.counts if tqcc and whole and self.lag == 0 else {}
 
-        def run(tiles: tuple[int, int], reach: Ints) -> tuple[NDArray[Any], ...]:
+        def run(tiles: tuple[int, int], reach: Ints, wanted: Bools) -> tuple[NDArray[Any], ...]:
             if (n := kept.get(tiles)) is None:
-                n = np.zeros((tails.width, tails.width), tails.levels.dtype)
+                n = wanted.astype(tails.levels.dtype)
                 count_days(bits[0], bits[1], tiles, reach, n)
                 if kept is tails.counts and len(kept) * n.nbytes < _KEPT_COUNTS_BYTES:
                     kept[tiles] = n
@@ -120,7 +121,7 @@ class PairEngine:
 
         def visit(span: tuple[int, int]) -> None:
             pairs = order[slice(*span)]
-            results = tile(divmod(int(key[pairs[0]]), count), _reach(a, b, pairs, width))
+            results = tile(divmod(int(key[pairs[0]]), count), *_reach(a, b, pairs, width))
             _gather(*results, a, b, pairs, out)
 
         each(visit, pairwise(edges))
@@ -128,13 +129,14 @@ class PairEngine:
 
 
 @kernel
-def _reach(a: Ints, b: Ints, pairs: Ints, width: int) -> Ints:
-    """For each source lane of a tile, the span of target lanes that holds its listed pairs."""
-    reach = np.zeros((width, 2), np.int64)
+def _reach(a: Ints, b: Ints, pairs: Ints, width: int) -> tuple[Ints, Bools]:
+    """For each source lane of a tile, the span of target lanes of its pairs; and those pairs."""
+    reach, wanted = np.zeros((width, 2), np.int64), np.zeros((width, width), np.bool_)
     for k in pairs:
+        wanted[a[k], b[k]] = True
         low, high = reach[a[k], 0], reach[a[k], 1]
         reach[a[k], 0], reach[a[k], 1] = min(low, b[k]) if high else b[k], max(high, b[k] + 1)
-    return reach
+    return reach, wanted
 
 
 @kernel

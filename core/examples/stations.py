@@ -5,18 +5,14 @@ index. Overnight they move east and weaken. Margins are dry days and generalized
 that vary by region and season.
 """
 
-import contextlib
-import zipfile
-
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from tailscope.core._errors import InputError
 from tailscope.core._jit import vector_kernel
 from tailscope.core._parallel import each, spans
-from tailscope.core._storage import atomic, cache_dir
 from tailscope.core._types import Floats, Ints
+from tailscope.core.examples._cached import cached_values
 from tailscope.core.geometry import project_km
 from tailscope.core.network import Network
 from tailscope.core.outlines import inside, rings
@@ -44,14 +40,8 @@ def station_example(seed: int = 0) -> tuple[Network, pd.Series]:
     """The network and its index. The daily values are cached on disk."""
     rng = np.random.default_rng([seed, _VERSION])
     stations, index = _places(rng), _index(rng)
-    path = cache_dir("examples", f"stations-v{_VERSION}-seed{seed}.npz")
-    try:
-        with np.load(path) as stored:
-            tenths = stored["tenths"]
-    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
-        tenths = _rain(rng, stations, index)
-        with contextlib.suppress(InputError), atomic(path) as scratch:  # a cache is optional
-            np.savez(scratch, tenths=tenths)
+    name = f"stations-v{_VERSION}-seed{seed}"
+    tenths = cached_values(name, lambda: _rain(rng, stations, index))
     values = np.where(tenths < 0, np.nan, tenths / 10)
     time = TimeAxis.from_dates(_DATES)
     return Network(values, stations, time, name="Simulated US rain gauges", simulated=True), index

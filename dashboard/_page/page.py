@@ -27,6 +27,8 @@ from tailscope.dashboard._view import View, placeholder
 from tailscope.dashboard._views import VIEWS
 
 _TICK_SECONDS = 0.3
+#: A result that comes sooner than this brings its own rings, which spares a repaint.
+_MARK_SECONDS = 0.25
 _MOST_CONTROLS = 5
 _SHRINK = {"min-height": "0", "min-width": "0"}
 
@@ -137,12 +139,15 @@ class Page(pn.viewable.Viewer):
         elif keys & {other for other, _ in self.session.view.only_if.values()}:
             self._mount()
         if "stations" in keys:
-            self._stages[self.session.view.id].mark(self.session.state["stations"])
+            self._later(_MARK_SECONDS, self._mark)
         if "dark" in keys:
             self._restyle()
         if keys & {"dark", "lock"}:
             self._show_link()
         self._tick()
+
+    def _mark(self) -> None:
+        self._stages[self.session.view.id].mark(self.session.state["stations"])
 
     def _mount(self) -> None:
         """Put the visible view's controls and stage on the page."""

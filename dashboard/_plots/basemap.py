@@ -27,6 +27,18 @@ def _middle(lon: Floats) -> float:
     return float((ordered[widest] + gaps[widest] / 2) % 360 - 180) if gaps[widest] > 60 else 0.0
 
 
+def _thin(points: Floats, tolerance: float, near: Any) -> Floats:
+    """Fewer vertices, and fewer still outside `near`: the browser draws each at every repaint."""
+    line = shapely.LineString(points)
+    fine, coarse = (
+        shapely.get_coordinates(shapely.simplify(line, tolerance * k, preserve_topology=False))
+        for k in (1, 5)
+    )
+    kept = fine[shapely.contains_xy(near, *fine.T) | np.isin(fine @ [1, 1j], coarse @ [1, 1j])]
+    islet = len(kept) < 4 and line.is_closed
+    return kept[:0] if islet else kept
+
+
 class Basemap:
     """Equal-area for a region of stations; plain longitude and latitude for grids and the globe."""
 
@@ -91,6 +103,10 @@ class Basemap:
             self._lon0 + min(east.max() + 1.3 * pad, wide),
             min(self._lat.max() + 1.1 * pad, self._lat0 + tall, 90),
         )
+        west, south = self._lon0 + east.min() - pad / 8, self._lat.min() - pad / 8
+        near = shapely.box(
+            west, south, self._lon0 + east.max() + pad / 8, self._lat.max() + pad / 8
+        )
         make = shapely.Polygon if filled else shapely.LineString
         curves = []
         for shape in shapes:
@@ -101,8 +117,10 @@ class Basemap:
             for turn in (-360, 0, 360):
                 if west + turn > box[2] or eastmost + turn < box[0]:
                     continue
-                thinned = shapely.simplify(make(np.c_[lon + turn, lat]), pad / 700)
-                cut = shapely.intersection(shapely.make_valid(thinned), shapely.box(*box))
+                thinned = _thin(np.c_[lon + turn, lat], pad / 500, near)
+                if len(thinned) < (4 if filled else 2):
+                    continue
+                cut = shapely.intersection(shapely.make_valid(make(thinned)), shapely.box(*box))
                 for part in shapely.get_parts(cut):
                     edge = getattr(part, "exterior", part)
                     points = shapely.get_coordinates(shapely.segmentize(edge, 2))
