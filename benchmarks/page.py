@@ -34,10 +34,14 @@ _WATCH = """() => {
 }"""
 
 
-def repaint_seconds(visitor: driver.Visitor, act: Callable[[], object]) -> float:
-    """How long the map takes to show the result of `act`."""
+def start(visitor: driver.Visitor, act: Callable[[], object]) -> Callable[[], float]:
+    """Do `act`. The result waits for the map to be repainted, and gives the seconds that took."""
     visitor.page.evaluate(_WATCH)
     act()
-    seconds = visitor.page.evaluate("window.repainted")
+    return lambda: visitor.page.evaluate("window.repainted")
+
+
+def repaint_seconds(visitor: driver.Visitor, act: Callable[[], object]) -> float:
+    seconds = start(visitor, act)()
     visitor.page.wait_for_timeout(700)
     return seconds

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from twins import noaa
 
 from tailscope import core
 
@@ -26,6 +27,15 @@ def pytest_collection_modifyitems(items):
     for item in items:
         group = "browser" if item.path.parent.name == "browser" else item.nodeid.split("::")[0]
         item.add_marker(pytest.mark.xdist_group(group))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_real_downloads():
+    """No test, and no server that a test starts, can ask NOAA for anything."""
+    with noaa.unreachable() as url, pytest.MonkeyPatch.context() as patch:
+        for name, value in noaa.addresses(url).items():
+            patch.setenv(name, value)
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -38,11 +38,13 @@ class PairEngine:
     percentile: float
     lag: int
     order: int = 1
+    cycle: int = 0
+    """Days after which the target's record starts again, if it does."""
 
     def tqcc(self, source: Ints, target: Ints) -> Columns:
         q, u, n = self._listed(self._tile(tqcc=True), source, target)
         slot, shift = self.tails.slot, self.tails.shift
-        days = shared_days(shift(0), shift(self.lag), slot[source], slot[target])
+        days = shared_days(shift(0), shift(self.lag, self.cycle), slot[source], slot[target])
         return {"tqcc": q, "threshold": u, "n_days": days, "n_used": n.astype(np.int64)}
 
     def chi(self, source: Ints, target: Ints) -> Columns:
@@ -94,7 +96,7 @@ class PairEngine:
     def _tile(self, tqcc: bool, whole: bool = False) -> _Tile:
         """A kernel's two results and the days that it used; `whole` if tiles come in full."""
         tails, probability = self.tails, self.percentile / 100
-        still, shift = tails.shift(0), tails.shift(self.lag)
+        still, shift = tails.shift(0), tails.shift(self.lag, self.cycle)
         bits = [(one.seen, one.wet if tqcc else one.seen) for one in (still, shift)]
         kept = tails.counts if tqcc and whole and self.lag == 0 else {}
 

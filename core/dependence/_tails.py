@@ -74,7 +74,7 @@ class Tails:
     """Per station, the chance of so small a largest Frechet value; 1 on rank margins."""
     counts: dict[tuple[int, int], Levels] = field(default_factory=dict)
     """Days used at lag 0 per pair of tiles, kept up to a budget: no percentile changes them."""
-    _shifts: dict[int, Shift] = field(default_factory=dict)
+    _shifts: dict[tuple[int, int], Shift] = field(default_factory=dict)
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
     def __reduce__(self) -> tuple[type["Tails"], tuple[Any, ...]]:
@@ -92,27 +92,31 @@ class Tails:
         level = self.levels[slot // self.width, :-1, slot % self.width]
         return self.sorted.z[self.sorted.z_start[slot] + level]
 
-    def shift(self, lag: int) -> Shift:
+    def shift(self, lag: int, cycle: int = 0) -> Shift:
         """Keeps lag 0 and the three latest others."""
         with self._lock:
-            if lag not in self._shifts:
-                for old in [known for known in self._shifts if known][:-2]:
+            if (lag, cycle) not in self._shifts:
+                for old in [known for known in self._shifts if any(known)][:-2]:
                     del self._shifts[old]
-                self._shifts[lag] = self._build_shift(lag)
-            return self._shifts[lag]
+                self._shifts[lag, cycle] = self._build_shift(lag, cycle)
+            return self._shifts[lag, cycle]
 
-    def _build_shift(self, lag: int) -> Shift:
-        ahead, behind = rows_after(self.day, lag), rows_after(self.day, -lag)
+    def _build_shift(self, lag: int, cycle: int) -> Shift:
+        ahead, behind = rows_after(self.day, lag, cycle), rows_after(self.day, -lag, cycle)
         words = -(-len(self.day) // 1024) * 16
         seen, wet = np.zeros((2, len(self.levels), self.width, words), np.uint64)
         each(lambda t: _pack(self.levels[t], ahead, seen[t], wet[t]), range(len(self.levels)))
         return Shift(ahead, behind, seen.reshape(-1, words), wet.reshape(-1, words))
 
 
-def rows_after(day: Ints, lag: int) -> Ints:
-    """For each row, the row that is `lag` calendar days later; `len(day)` where there is none."""
-    rows = np.searchsorted(day, day + lag)
-    return np.where(day[np.minimum(rows, len(day) - 1)] == day + lag, rows, len(day))
+def rows_after(day: Ints, lag: int, cycle: int = 0) -> Ints:
+    """For each row, the row that is `lag` calendar days later; `len(day)` where there is none.
+
+    With a `cycle`, the record starts again after that many days.
+    """
+    later = day[0] + (day - day[0] + lag) % cycle if cycle else day + lag
+    rows = np.searchsorted(day, later)
+    return np.where(day[np.minimum(rows, len(day) - 1)] == later, rows, len(day))
 
 
 @kernel

@@ -49,7 +49,7 @@ class TailDependence:
     def tests(self) -> pd.DataFrame:
         """`pairs` without chi and chi-bar, which cost more than the rest."""
         if "tests" not in self._known:
-            self._known["tests"] = self._test(*self._regional(), self.lag)
+            self._known["tests"] = self._test(*self._regional(), self._engine(self.lag))
         return self._known["tests"]
 
     @property
@@ -126,8 +126,8 @@ class TailDependence:
 
         False discovery control runs over these pairs.
         """
-        pairs = self._all_from(station)
-        return self._test(*pairs, self.lag, self._engine(self.lag).chi(*pairs))
+        pairs, engine = self._all_from(station), self._engine(self.lag)
+        return self._test(*pairs, engine, engine.chi(*pairs))
 
     def with_chi(self, pairs: pd.DataFrame) -> pd.DataFrame:
         """Some rows of `tests`, with `chi`, `chibar` and `dry_threshold` added."""
@@ -137,8 +137,9 @@ class TailDependence:
     def null_check(self, years: int | None = None, station: str | None = None) -> pd.DataFrame:
         """`tests` with each target shifted by whole years, so that no pair is truly linked.
 
-        The default shift is four years, or one for a record of under twelve. `attrs["years"]`
-        holds it. With `station`, the pairs are those of `from_station`.
+        The record's end wraps round to its start, so a pair keeps about as many days. The default
+        shift is four years, or one for a record of under twelve; `attrs["years"]` holds it. With
+        `station`, the pairs are those of `from_station`.
         """
         first, last = self.network.years
         if last == first:
@@ -146,14 +147,19 @@ class TailDependence:
         if years is None:
             years = 4 if last - first >= 11 else 1
         check_integer("years", years, 1, last - first)
-        days = round(years * _YEAR_DAYS.get(self.network.time.calendar, 365.25))
+        time = self.network.time
+        year, span = _YEAR_DAYS.get(time.calendar, 365.25), int(np.ptp(time.day)) + 1
+        cycle = max(span, int(np.ceil((span - 1) / year) * year))
+        if years * year >= cycle - 1:
+            raise InputError(f"The null check shifts by {years} years: select a longer record.")
         pairs = self._regional() if station is None else self._all_from(station)
-        table = self._test(*pairs, self.lag + days)
+        table = self._test(*pairs, self._engine(self.lag + round(years * year), cycle))
         table.attrs["years"] = years
         return table
 
-    def _engine(self, lag: int) -> PairEngine:
-        return PairEngine(tails_of(self.network, self.margins), self.percentile, lag, self.order)
+    def _engine(self, lag: int, cycle: int = 0) -> PairEngine:
+        tails = tails_of(self.network, self.margins)
+        return PairEngine(tails, self.percentile, lag, self.order, cycle)
 
     def _all_from(self, station: str) -> tuple[Ints, Ints]:
         (source,) = self.network.positions([station])
@@ -168,16 +174,16 @@ class TailDependence:
         return (i, j) if self.lag == 0 else (np.r_[i, j], np.r_[j, i])
 
     def _test(
-        self, source: Ints, target: Ints, lag: int, more: Columns | None = None
+        self, source: Ints, target: Ints, engine: PairEngine, more: Columns | None = None
     ) -> pd.DataFrame:
-        net, found = self.network, self._engine(lag).tqcc(source, target)
+        net, found = self.network, engine.tqcc(source, target)
         statistic = -2 * found["n_days"] * np.expm1(-1 / found["threshold"]) * found["tqcc"]
         p_value = chdtrc(4 * self.order, statistic)
         adjusted = adjust_p_values(p_value, self.fdr_method)
         few = f"fewer than {max(FEWEST_EXCEEDANCES, self.order)} days above the threshold"
         reasons = pd.Index(["", few, "never observed together"])
         lon, lat = net.lon, net.lat
-        poor = tails_of(net, self.margins).top_chance < POOR_TAIL
+        poor = engine.tails.top_chance < POOR_TAIL
         return pd.DataFrame(
             {
                 "source": net.ids[source],

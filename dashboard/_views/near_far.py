@@ -68,7 +68,19 @@ def compute(context: Context) -> Result:
         figures,
         layout,
         notes,
-        poor_tail_warning(context, found),
+        _hub_warning(context, table) or poor_tail_warning(context, found),
+    )
+
+
+def _hub_warning(context: Context, table: pd.DataFrame) -> str:
+    """With fitted tails q grows as a station's largest Frechet value shrinks, for any partner."""
+    options, counts = context[TailOptions], table["strongest"].value_counts()
+    fitted = options.measure == "tqcc" and options.margins != "ranks"
+    if not fitted or counts.empty or counts.iloc[0] < max(len(table) / 5, 10):
+        return ""
+    return (
+        f"{context.name(counts.index[0])} is the strongest partner of {counts.iloc[0]:,} stations: "
+        "a sign of its fitted tail, not of weather. Set Margins to Ranks alone to see past it."
     )
 
 

@@ -195,4 +195,5 @@ def test_the_ushcn_figures(ushcn):
         one_order = core.tail_dependence(net, lag=lag, radius_km=136.36).tests[:4469]
         assert figures(one_order)[0] == pytest.approx(median, abs=1e-4)
         assert figures(one_order)[1] == pytest.approx(rate, abs=1e-3)
-    assert figures(same_day.null_check())[2] < 0.005
+    assert figures(same_day.null_check())[0] == pytest.approx(0.0052, abs=1e-4)
+    assert figures(same_day.null_check())[1:] == pytest.approx((0.038, 0.002), abs=1e-3)
