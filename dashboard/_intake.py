@@ -15,6 +15,7 @@ import pandas as pd
 
 from tailscope import core
 from tailscope.core._errors import listing
+from tailscope.core._parallel import checkpoint
 from tailscope.core.io.errors import OnlyStations
 from tailscope.dashboard._jobs import Job
 from tailscope.dashboard._session import Session, log
@@ -28,6 +29,8 @@ _READING = frozenset(
 _DOWNLOADING = frozenset(
     {"network", "state", "country", "box", "years", "min_complete", "variable", "refresh"}
 )
+#: Bounds the memory that reading takes, however many visitors upload at once.
+_READERS = threading.BoundedSemaphore(2)
 _INDEX_BYTES = 200_000
 _KEPT = "The data on the page is unchanged."
 
@@ -176,7 +179,12 @@ def _read(files: Files, options: Mapping[str, Any]) -> _Found:
                     del data[name]
     if index is not None and not data:
         return _Found(index=index)
-    return _Found(core.read(data, limits=LIMITS, **options), index)
+    while not _READERS.acquire(timeout=0.1):
+        checkpoint("Waiting for other visitors' files")
+    try:
+        return _Found(core.read(data, limits=LIMITS, **options), index)
+    finally:
+        _READERS.release()
 
 
 def _download(choices: Mapping[str, Any], with_index: bool) -> _Found:

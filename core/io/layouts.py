@@ -109,6 +109,14 @@ def _plain(data: bytes, head: Head, options: Options, notes: Notes) -> Record | 
     return _wide(head, free, seconds, parsed[1], options, notes) if valid.all() else None
 
 
+def _rain_prefix(names: Sequence[str]) -> str:
+    """What comes before A and B, if the columns are called prcp_A, prcp_B and so on."""
+    prefix = re.match(r"[^\W_]+_", names[0])
+    if not prefix or len(set(names)) < 2 or kind_of_name(prefix[0]) != "precipitation":
+        return ""
+    return prefix[0] * all(name.startswith(prefix[0]) for name in names)
+
+
 def _are_variables(head: Head, free: Sequence[int], options: Options) -> bool:
     """Whether the columns are one station's variables, rather than stations."""
     names = [split_unit(head.header[at])[0] for at in free[:200]]
@@ -116,6 +124,8 @@ def _are_variables(head: Head, free: Sequence[int], options: Options) -> bool:
     wanted = (options.variable or "").casefold()
     if wanted in {text.casefold() for text in (*names, *(head.header[at] for at in free))}:
         return True
+    if 2 * sum(name in options.listed for name in names) > len(names) or _rain_prefix(names):
+        return False
     if len(names) == 1:
         return bool(kinds) or _GENERIC.fullmatch(words(names[0])) is not None
     bare = any(kind_of_name(name) and words(name).isalpha() for name in names)
@@ -143,6 +153,9 @@ def _wide(
         for at, pair in zip(free, split, strict=True)
     ]
     ids, units = [name for name, _ in split], {unit for _, unit in split if unit}
+    if ids[0] not in options.listed:
+        prefix = _rain_prefix(ids)
+        ids = [name.removeprefix(prefix) for name in ids]
     facts: dict[str, Column] = {}
     for row in range(len(extra.lines) if extra else 0):
         assert extra is not None

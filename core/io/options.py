@@ -73,6 +73,8 @@ class Options:
     box: Sequence[float] | None = None
     years: tuple[int, int] | None = None
     limits: Limits = Limits()
+    listed: frozenset[str] = frozenset()
+    """The ids and names in the station lists read so far."""
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():

@@ -9,7 +9,7 @@ from tailscope.core._types import Floats, Ints
 from tailscope.core.io.options import Limits
 from tailscope.core.io.table import Head
 
-_POWERS = 10.0 ** np.arange(16)
+_POWERS = np.array([10**power for power in range(16)], np.float64)
 
 
 @kernel

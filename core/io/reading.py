@@ -90,6 +90,11 @@ class _Load:
         if source.named and fruitless and refusals and isinstance(refusals[0], NotData):
             raise refusals[0]
 
+    def add_list(self, name: str, stations: pd.DataFrame) -> None:
+        self.lists.append((name, stations))
+        listed = self.options.listed.union(stations.index, stations.get("name", ()))
+        self.options = replace(self.options, listed=listed)
+
     def _add_netcdf(self, source: Source) -> None:
         options = self.options
         saved = read_saved(source, options.limits)
@@ -112,7 +117,7 @@ class _Load:
     def _add_text(self, name: str, data: bytes, lists_only: bool) -> None:
         options, notes = self.options, self.notes
         if (listed := fixed_width_list(data)) is not None:
-            self.lists.append((name, listed))
+            self.add_list(name, listed)
             return
         if ghcn.is_dly(data) and not lists_only:
             self._settle(ghcn.read_dly(data, name, options, notes))
@@ -122,7 +127,7 @@ class _Load:
         head = find_head(data, name, options)
         placed = head.find("lon") is not None and head.find("lat") is not None
         if placed and (lists_only or _is_station_list(head, data)):
-            self.lists.append((name, station_table(read_table(data, head, notes))))
+            self.add_list(name, station_table(read_table(data, head, notes)))
         elif lists_only:
             raise NotData(f"{name} is not a station list: it needs the columns id, lon and lat.")
         else:
@@ -251,7 +256,7 @@ def read(
 
     Raises `AmbiguousInput`, which names the option, rather than guess. See `Network.report`.
     """
-    codes = [missing] if isinstance(missing, str | int | float) else missing
+    codes = [missing] if isinstance(missing, str | int | float) else missing or ()
     options = Options(
         units,
         variable,
@@ -271,7 +276,7 @@ def read(
     files = path_or_paths if isinstance(path_or_paths, Mapping) else names_of(path_or_paths)
     load, unpacker = _Load(options), Unpacker(options.limits)
     if isinstance(stations, pd.DataFrame):
-        load.lists.append(("stations", _frame_list(stations)))
+        load.add_list("stations", _frame_list(stations))
     elif stations is not None:
         for source in unpacker.sources(stations):
             load.add(source, lists_only=True)

@@ -72,7 +72,7 @@ def _by_year(net: Network) -> pd.DataFrame:
     years, starts = np.unique(time.year, return_index=True)
     expected: Floats = np.full(len(years), 1.0 if net.step == "year" else len(net.months))
     if net.step == "day":
-        expected = sum((time.days_in_month(years, month) for month in net.months), 0 * expected)
+        expected = np.sum([time.days_in_month(years, m) for m in net.months], 0, float)
     seen = [np.add.reduceat(~np.isnan(row), starts, dtype=np.int32) for row in net.values]
     table = pd.DataFrame((np.array(seen) / np.maximum(expected, 1)).T, years, net.ids)
     return table.reindex(pd.RangeIndex(first, last + 1, name="year"), fill_value=0.0)
@@ -146,6 +146,9 @@ def _findings(net: Network, by_year: pd.DataFrame) -> tuple[Note, ...]:
     low, high = np.fmin.reduce(net.values, axis=1), np.fmax.reduce(net.values, axis=1)
     for what, which in (("no values", np.isnan(high)), ("one value throughout", low == high)):
         notes.count("flagged", f"Stations with {what}", which.sum(), *net.ids[which])
+    if net.variable.precipitation and net.step == "day" and len(net.time) > 100 and (low > 0).all():
+        what = "Not one dry day: if this is not precipitation, say what it is with --variable"
+        notes.say("flagged", what)
     if not net.located:
         notes.say("flagged", "No coordinates, which every map needs; name a list with --stations")
     if net.step == "day" or (net.step == "month" and net.statistic == "maximum"):

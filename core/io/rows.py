@@ -12,10 +12,11 @@ from tailscope.core._types import Bools, Floats, Ints
 from tailscope.core.io.dates import clock_seconds, from_fields, is_date, month_number, parse_dates
 from tailscope.core.io.errors import NotData
 from tailscope.core.io.ghcn import TRACE
-from tailscope.core.io.headers import TIME_ROLES
+from tailscope.core.io.headers import TIME_ROLES, role_of
 from tailscope.core.io.numbers import BLANKS, TRACES, decimal_mark, parse_numbers
 from tailscope.core.io.options import Options
 from tailscope.core.io.record import DAY
+from tailscope.core.io.stations import STANDARD
 from tailscope.core.io.table import Column, Table
 from tailscope.core.provenance import Notes
 
@@ -100,8 +101,8 @@ def check_undated(
     table: Table, when: dict[str, int], valid: Bools, values: Sequence[int], notes: Notes
 ) -> None:
     """Rows without a date may be remarks, totals at either end, or empty; else they are errors."""
-    dated = np.flatnonzero(valid)
-    for row in np.flatnonzero(~valid):
+    dated, dropped = np.flatnonzero(valid), []
+    for row in np.flatnonzero(~valid).tolist():
         text = " ".join(table.columns[at][row] for at in sorted(when.values())).strip()
         cells = (table.columns[at][row] for at in values if at < len(table.columns))
         filled = any(re.match(r"[-+.,]?\d", c) and not c.startswith("-99") for c in cells)
@@ -112,10 +113,10 @@ def check_undated(
             raise InputError(
                 f"{table.place(row)} {spelled}. Write a date that exists, such as 2020-01-31."
             )
-    places = (table.place(row) for row in np.flatnonzero(~valid)[:5])
-    notes.count(
-        "dropped", "Rows without a date, such as remarks and totals", (~valid).sum(), *places
-    )
+        if role_of(text) not in STANDARD and (remark or filled or not text):
+            dropped.append(row)
+    what = "Rows without a date, such as remarks and totals"
+    notes.count("dropped", what, len(dropped), *map(table.place, dropped[:5]))
 
 
 def column_values(table: Table, columns: Sequence[int], options: Options, notes: Notes) -> Floats:
@@ -126,7 +127,7 @@ def column_values(table: Table, columns: Sequence[int], options: Options, notes:
     numbers, unread = parse_numbers(labels, mark)
     own = {code.lower() for code in options.missing}
     trace = np.zeros(len(labels), bool)
-    for at in np.flatnonzero(unread):
+    for at in np.flatnonzero(unread).tolist():
         trace[at] = labels[at].lower() in TRACES - own
         unread[at] = not trace[at] and labels[at].lower() not in own
     numbers[trace] = 0.0

@@ -32,7 +32,7 @@ def convert(values: Floats, unit: Unit) -> Floats:
 
 
 def _stations(record: Record, mask: Bools) -> list[str]:
-    return [record.ids[row] for row in np.flatnonzero(mask.any(axis=1))]
+    return [record.ids[row] for row in np.flatnonzero(mask.any(axis=1)).tolist()]
 
 
 def blank_codes(

@@ -33,7 +33,7 @@ class Dropper(pn.widgets.FileDropper):
         self._most, self._arriving = most_bytes, arriving
         self._partial: dict[str, list[bytes]] = {}
         self.files: dict[str, bytes] = {}
-        self.received = 0
+        self.received, self._abandoned = 0, False
 
     @property
     def whole(self) -> bool:
@@ -41,6 +41,8 @@ class Dropper(pn.widgets.FileDropper):
         return not self._partial
 
     def _process_event(self, event: Any) -> None:
+        if self._abandoned:
+            return
         name = str(event.data["name"])
         if event.event_name == "delete_event":
             self.files.pop(name, None)
@@ -52,8 +54,9 @@ class Dropper(pn.widgets.FileDropper):
                 label = name if name not in self.files else f"{len(self.files)}/{name}"
                 self.files[label] = b"".join(self._partial.pop(name))
             if self.received > self._most:
-                self.release()
+                self.abandon()
         self._arriving(self)
 
-    def release(self) -> None:
-        self.files, self._partial = {}, {}
+    def abandon(self) -> None:
+        """Let go of what has come, and ignore the rest."""
+        self.files, self._partial, self._abandoned = {}, {}, True

@@ -7,6 +7,7 @@ import re
 import threading
 import time
 from collections.abc import Callable
+from functools import partial
 from html import escape
 from typing import Any
 
@@ -66,7 +67,7 @@ class _Zone:
     """Each set of files has a dropper of its own; the last stays, hidden, for late files."""
 
     def __init__(self, arriving: Callable[[Dropper], None], multiple: bool) -> None:
-        self._make = lambda: Dropper(LIMITS.upload_bytes, arriving, multiple=multiple)
+        self._make = partial(Dropper, LIMITS.upload_bytes, arriving, multiple=multiple)
         self.droppers = [self._make()]
         self.panel = pn.Column(*self.droppers, **_WIDE)
 
@@ -173,7 +174,7 @@ class IntakePanel:
     def _act(self, action: str) -> None:
         intake, (verb, _, name) = self._intake, action.partition(":")
         verbs: dict[str, Callable[[], object]] = {
-            "cancel-load": intake.cancel,
+            "cancel-load": self._cancel,
             "forget": self._forget,
             "choose": lambda: self._choose(name),
             "explore": lambda: self._session.set({"view": self._first_view()}),
@@ -244,6 +245,17 @@ class IntakePanel:
     def _place(self) -> None:
         self._read({**self._intake.files, "typed coordinates": self._typed.value.encode()})
 
+    def _cancel(self) -> None:
+        if self._arrival is not None:
+            (dropper, _), self._arrival = self._arrival, None
+            dropper.abandon()
+            self._zone_of(dropper).renew(dropper)
+        self._intake.cancel()
+        self._show()
+
+    def _zone_of(self, dropper: Dropper) -> _Zone:
+        return self._index if dropper in self._index.droppers else self._data
+
     def _forget(self) -> None:
         self._intake.forget()
         self._show()
@@ -258,7 +270,7 @@ class IntakePanel:
         self._show()
 
     def _take(self, dropper: Dropper) -> None:
-        zone = self._index if dropper in self._index.droppers else self._data
+        zone = self._zone_of(dropper)
         zone.renew(dropper)
         LIMITS.check("upload_bytes", dropper.received, "The upload")
         if not dropper.files:
@@ -286,7 +298,7 @@ class IntakePanel:
         if self._arrival is not None:
             body = _progress(f"Receiving: {self._arrival[0].received / 1e6:,.0f} MB", 0, 0)
         elif job is not None:
-            body = _progress(*job.progress, button("cancel-load", "Cancel", "Stops this load."))
+            body = _progress(*job.progress)
         else:
             body = self._outcome()
         busy = self._arrival is not None or job is not None
@@ -326,7 +338,8 @@ class IntakePanel:
         return paragraph("warning" if status.failed else "", status.text)
 
 
-def _progress(label: str, done: int, total: int, cancel: str = "") -> str:
+def _progress(label: str, done: int, total: int) -> str:
+    cancel = button("cancel-load", "Cancel", "Stops this load.")
     amount = f' value="{done}" max="{total}"' if total else ""
     bar = f'<progress{amount} style="flex:1"></progress>'
     return f'<div class="quiet">{escape(label)}</div>{_strip(bar, cancel)}'

@@ -88,6 +88,7 @@ def _timeline(report: core.LoadReport, selected: list[str], sites: str) -> Chart
 
 def _doubts(report: core.LoadReport, units: str) -> Figure:
     title = "Duplicates and suspicious values"
+    found: list[tuple[tuple[str, ...], str]]
     found = [((a, b), f"and {b}: {why}") for a, b, why in report.duplicates.to_numpy()]
     found += [
         ((station,), f"{value:g} {units} on {date}: {why}")

@@ -49,6 +49,7 @@ SAVED = {
     "a repeated header": CLEAN.replace("\n2004-01-01", f"\n{CLEAN.split()[0]}\n2004-01-01"),
     "upper case": CLEAN.replace("date", "DATE"),
     "newest first": FRAME[::-1].to_csv(),
+    "a prefix": FRAME.add_prefix("prcp_").to_csv(),
     "row numbers": FRAME.reset_index().to_csv(),
     "a unit row": CLEAN.replace("\n", "\n,mm,mm,mm\n", 1),
     "long": LONG.sample(frac=1, random_state=0).to_csv(index=False),
@@ -205,6 +206,22 @@ def test_coordinates_in_any_spelling_and_ids_as_typed():
         read(CLEAN, stations={"list.csv": b"id,lon,lat\n007,38,-121"})
     with pytest.raises(core.InputError, match=r"no coordinates .*--stations"):
         core.tail_dependence(read(CLEAN))
+
+
+def test_stations_that_sound_like_variables_are_known_by_their_list():
+    names = ["Rain City", "Snow Hill", "PR"]
+    listed = pd.DataFrame({"lon": [1, 2, 3], "lat": 4}, names)
+    assert list(read(FRAME.set_axis(names, axis=1).to_csv(), stations=listed).ids) == names
+
+
+def test_yearly_maxima_with_a_row_per_station():
+    net = read("id,lon,lat,1990,1991,1992\na,1,2,50,60,70\nb,3,4,55,,75")
+    np.testing.assert_array_equal(core.block_maxima(net, "year")["b"], [55, np.nan, 75])
+    assert list(net.lat) == [2, 4] and counted(net, "without a date") == 0
+
+
+def test_unlabelled_values_without_a_dry_day_are_flagged():
+    assert "Not one dry day" in str(read((FRAME + 15).to_csv()).report)
 
 
 def test_files_join_in_time_and_must_agree_where_they_overlap():
