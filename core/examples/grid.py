@@ -38,8 +38,11 @@ def grid_example(seed: int = 0) -> tuple[Network, pd.Series]:
     values = cached_values(f"grid-v{_VERSION}-seed{seed}", lambda: _maxima(rng, cells, index))
     time = TimeAxis.from_dates(_MONTHS.to_timestamp())
     prod = Variable("PROD", "m³ s⁻³", precipitation=False)
-    about = "month", "maximum", "Simulated storm grid"
-    return Network(values, cells, time, prod, *about, simulated=True, cell_size=(1.0, 1.0)), index
+    name, size = "Simulated storm grid", (1.0, 1.0)
+    net = Network(
+        values, cells, time, prod, "month", "maximum", name, simulated=True, cell_size=size
+    )
+    return net, index
 
 
 def _cells() -> pd.DataFrame:

@@ -77,7 +77,7 @@ class Resampling:
         found = np.full((len(self.surfaces), width), np.nan)
         for surface, original, out in zip(self.surfaces, self._originals, found, strict=True):
             model = surface._model
-            rows = Rows(log_z, original.design[kept], 1.0 * counts[kept])
+            rows = Rows(log_z, original.design[kept], counts[kept].astype(float))
             theta, converged = model.refit(rows, surface._theta)
             if not failure_of(model, theta, rows, converged):
                 out[1 : 1 + len(theta)] = theta

@@ -75,7 +75,7 @@ class Prepared:
 
     def fit(self, settings: Mapping[str, Any]) -> RangeSurface:
         record = self.record
-        return fit_surface(self.data, record.index, 1.0 * record.month, 1.0 * record.year, settings)
+        return fit_surface(self.data, record.index, record.month, record.year, settings)
 
     def rows(self, surface: RangeSurface) -> Rows:
         design = surface._model.spline.design(self.record.index, self.record.month)

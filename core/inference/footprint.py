@@ -54,7 +54,8 @@ class Footprint:
         lags = km * np.c_[np.cos(_ANGLES), ratio * np.sin(_ANGLES)] @ self._axes()
         if np.isnan(km):
             return lags[:0, 0], lags[:0, 1]
-        return self._plane(*(self._origin + lags).T, inverse=True)
+        x, y = (self._origin + lags).T
+        return self._plane(x, y, inverse=True)
 
     def contour(self, theta: float, index: float, month: int) -> tuple[Floats, Floats]:
         """Where the coefficient with the place is `theta`."""

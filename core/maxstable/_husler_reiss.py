@@ -12,6 +12,7 @@ relative error below 2e-14 (in the far tails too).
 """
 
 import math
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -209,5 +210,6 @@ def pair_sums(
         return by_pair
 
     # The chunks do not depend on the number of cores, so neither does the rounding.
-    first, second = sum(each(add, spans(blocks, max(16, _TERMS_PER_TASK // len(i)))))
+    chunks = spans(blocks, max(16, _TERMS_PER_TASK // len(i)))
+    first, second = reduce(np.add, each(add, chunks))
     return Sums(by_block[:, 0], by_block[:, 1 : 1 + size], by_block[:, 1 + size :], first, second)

@@ -12,7 +12,7 @@ smoothness, and isotropy is an ordinary point, so Newton's method needs few step
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -245,7 +245,8 @@ def _student_sums(
     chunks = spans(len(g_block), 1 + _STUDENT_TERMS // len(g_pair))
     # Summed in groups, so that few arrays of all the pairs are held at once.
     groups = [chunks[slice(*group)] for group in spans(len(chunks), 1 + len(chunks) // 24)]
-    pair_first, pair_second = np.sum(each(lambda group: sum(map(add, group)), groups), axis=0)
+    totals = each(lambda group: reduce(np.add, map(add, group)), groups)
+    pair_first, pair_second = reduce(np.add, totals)
     first, second, mixed = np.split(by_block[:, 3:], 3, axis=1)
     return Sums(by_block[:, 0], first, second, pair_first, pair_second), np.c_[
         by_block[:, 1:3], mixed

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from tailscope.core._errors import InputError, check_choice, check_number
 from tailscope.core._newton import differences
-from tailscope.core._types import Floats
+from tailscope.core._types import Floats, Ints
 from tailscope.core.margins._inputs import numbers
 from tailscope.core.maxstable._pairs import PairData, sandwich
 from tailscope.core.maxstable._places import Places
@@ -144,8 +144,14 @@ def fit_range_surface(
             )
     if not np.isin(columns["month"], range(1, 13)).all():
         raise InputError("month must hold whole numbers from 1 (January) to 12.")
-    settings = {"knots": knots, "anisotropic": anisotropic, "family": family, "fixed": fixed}
-    return fit_surface(data, *columns.values(), settings | {"max_distance": max_distance})
+    settings: dict[str, Any] = {
+        "knots": knots,
+        "anisotropic": anisotropic,
+        "family": family,
+        "fixed": fixed,
+    }
+    settings["max_distance"] = max_distance
+    return fit_surface(data, columns["index"], columns["month"], columns["year"], settings)
 
 
 def _years(month: Floats) -> Floats:
@@ -160,7 +166,11 @@ def _years(month: Floats) -> Floats:
 
 
 def fit_surface(
-    data: PairData, index: Floats, month: Floats, year: Floats, settings: Mapping[str, Any]
+    data: PairData,
+    index: Floats,
+    month: Floats | Ints,
+    year: Floats | Ints,
+    settings: Mapping[str, Any],
 ) -> RangeSurface:
     """`fit_range_surface` on checked data; `settings` holds its other arguments."""
     used = ~np.isnan(index) & (data.per_block > 0)

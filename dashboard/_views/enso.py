@@ -82,7 +82,7 @@ def _sentence(fit: core.EnsoFit, known: Uncertainty) -> str:
 def _surface(fit: core.EnsoFit, image: Image, axis: Axis, value: float, month: int) -> Chart:
     knots, seen, months = fit.surface.knots, fit.index.to_numpy(), fit.index.index.month
     knots = pd.concat([knots, knots[knots["month"] == 0.5].assign(month=12.5)])
-    cuts = [(image.x[[0, -1]], [month, month]), ([value, value], [0.5, 12.5])]
+    cuts = [([image.x[0], image.x[-1]], [month, month]), ([value, value], [0.5, 12.5])]
     layers = [
         image,
         Points("rug", seen, months, 7, "tick", color="ink", alpha=0.55, legend="observed months"),
@@ -112,7 +112,9 @@ def _slice(
 ) -> list[Layer]:
     found = None if known.intervals is None else known.intervals.range(index, month, level)
     limits = surface.limits_table(found, len(x))
-    drawn = [] if known.bootstrap is None else known.bootstrap.range_replicates(index, month)
+    drawn = (
+        np.empty(0) if known.bootstrap is None else known.bootstrap.range_replicates(index, month)
+    )
     curves = [(x, curve) for curve in drawn[: surface.MOST_DRAWN]]
     return [
         Line.many("replicates", curves, width=0.7, color="muted", alpha=0.3, legend="replicates"),

@@ -61,11 +61,12 @@ def compute(context: Context) -> Result:
     arguments = fit, tested.windows, known.intervals, window, month, level
     table = context.cached(core.validate_surface, *arguments)
     figures["check"] = _chart(table, surface.phase_colors(fit), level)
-    misses = table["model"] - table["pooled"]
+    misses = (table["model"] - table["pooled"]).abs()
+    typical = np.average(misses, weights=table["pairs"])
     sentence = (
         f"On {len(chosen):,} held-out window-month{'s' * (len(chosen) > 1)}, the model's extremal "
-        f"coefficients are {np.average(misses.abs(), weights=table['pairs']):.3f} from the observed "
-        f"ones on average, and {misses.abs().max():.3f} at most."
+        f"coefficients are {typical:.3f} from the observed "
+        f"ones on average, and {misses.max():.3f} at most."
     )
     notes = [
         "The window-months that fail the max-stability test are kept out of the fit, so this is a "

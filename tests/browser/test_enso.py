@@ -1,0 +1,29 @@
+from urllib.parse import urlencode
+
+import numpy as np
+
+from tailscope import core
+
+
+def test_slices_follow_their_sliders_and_replicates_arrive(visitor, simulated_server):
+    net, index = core.example()
+    region = net.select(box=(-94, -88, 32, 37))
+    link = {"view": "enso", "enso.replicates": 40, "stations": list(region.ids)}
+    visitor.open(f"{simulated_server.url}?{urlencode(link, doseq=True)}")
+    fit = core.fit_enso_surface(region, index)
+    assert visitor.sentence == core.jackknife_surface(fit).verdict()
+
+    def assert_slices(month, value):
+        x, y = (visitor.column("by-index", "estimate", axis) for axis in ("xs", "ys"))
+        np.testing.assert_allclose(y, fit.surface.range(x, month), rtol=1e-5)
+        x, y = (visitor.column("by-month", "estimate", axis) for axis in ("xs", "ys"))
+        np.testing.assert_allclose(y, fit.surface.range(value, x), rtol=1e-5)
+
+    assert_slices(4, 1)
+    visitor.slide("Month", -1)
+    visitor.slide("Index value", 1)
+    assert_slices(3, 1.1)
+
+    visitor.click("run")
+    assert visitor.sentence == core.bootstrap_surface(fit, 40, keep=False).verdict()
+    assert np.isnan(visitor.column("by-index", "replicates", "xs").astype(float)).sum() == 39
