@@ -8,7 +8,8 @@ import panel as pn
 _STYLE = """
 .filepond--root { margin: 0; font: inherit; max-height: 190px; }
 .filepond--drop-label { border: 1px dashed var(--accent); border-radius: 8px; }
-.filepond--root, .filepond--panel-root, .filepond--drop-label { background: var(--page) !important; }
+.filepond--root, .filepond--panel-root, .filepond--drop-label {
+  background: var(--page) !important; }
 .filepond--drop-label, .filepond--drop-label label { color: var(--ink); cursor: pointer; }
 """
 

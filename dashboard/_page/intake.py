@@ -99,6 +99,8 @@ class IntakePanel:
         files = self._uploads() if service.uploads else [Html(html=off.format("Your files"))]
         noaa = self._downloads() if service.downloads else [Html(html=off.format("From NOAA"))]
         self.panel = pn.Column(self._status, self._placing, *files, *noaa, **_WIDE)
+        for part in self.panel.select(pn.Column):
+            part.styles = {"max-height": "none", "flex": "none"}  # or open folds would overlap
 
     def _field(self, kind: Any, label: str, hint: str, **params: Any) -> Any:
         return self._widgets.themed(kind, label=label, description=hint, **_FIELD, **params)
@@ -106,7 +108,8 @@ class IntakePanel:
     def _uploads(self) -> list[Any]:
         self._data, self._index = _Zone(self._arriving, True), _Zone(self._arriving, False)
         self._folds["options"] = pn.Column(visible=False, **_WIDE)
-        self._folds["index"] = pn.Column(self._index.panel, visible=False, **_WIDE)
+        hint = Html(html=paragraph("notes", "A monthly index: as published, or dates and values."))
+        self._folds["index"] = pn.Column(hint, self._index.panel, visible=False, **_WIDE)
         about = (
             "Tables (CSV, xlsx), GHCN-Daily, ECA&D or NetCDF, with a station list; also zipped. "
             f"Up to {LIMITS.upload_bytes // 10**6} MB, seen only by you."
