@@ -58,8 +58,7 @@ def compute(context: Context) -> Result:
     if not len(chosen):
         sentence = "Nothing is held out in this window and month. The map's hover says what is."
         return Result(sentence, figures, ("map",))
-    arguments = fit, tested.windows, known.intervals, window, month, level
-    table = context.cached(core.validate_surface, *arguments)
+    table = core.validate_surface(fit, tested.windows, known.intervals, window, month, level)
     figures["check"] = _chart(table, surface.phase_colors(fit), level)
     misses = (table["model"] - table["pooled"]).abs()
     typical = np.average(misses, weights=table["pairs"])

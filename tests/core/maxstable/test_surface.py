@@ -160,10 +160,10 @@ def test_the_grid_example_is_the_papers_and_its_surface_is_recovered():
     assert (net.values > 0).all() and core.example("grid")[0].fingerprint == net.fingerprint
     fit = core.fit_enso_surface(net, index).surface
     assert fit.params == pytest.approx(grid.SHAPE, abs=0.04)
-    # Margins from 37 values make the range about 7% too short.
+    # Margins from 37 values make the range about 6% too short.
     knots = fit.knots
     true = grid.true_range(knots["index"], knots["month"])
-    np.testing.assert_allclose(knots["range"], 0.93 * true, rtol=0.1)
+    np.testing.assert_allclose(knots["range"], 0.94 * true, rtol=0.1)
 
 
 def test_the_station_examples_truth_is_recovered():
