@@ -13,6 +13,8 @@ from tailscope.core.twostep._estimate import Draws, Estimate
 
 _HEIGHTS = -200.0, 200.0
 _CELLS, _REACH = 160, 7.0
+#: Times Scott's bandwidth, which leaves the outer rings ragged.
+_WIDEN = 1.5
 
 
 def _bisect(below: Callable[[Floats], Floats], low: Floats, high: Floats, steps: int) -> Floats:
@@ -78,7 +80,7 @@ def contours(values: Floats, coverages: Sequence[float]) -> pd.DataFrame:
     cell = 2 * _REACH / _CELLS
     places = (np.linalg.solve(root, points - mean) + _REACH) / cell
     counts = np.histogram2d(*places, _CELLS, [[-0.5, _CELLS - 0.5]] * 2)[0]
-    density = gaussian_filter(counts, points.shape[1] ** (-1 / 6) / cell, mode="constant")
+    density = gaussian_filter(counts, _WIDEN * points.shape[1] ** (-1 / 6) / cell, mode="constant")
     at_points, tracer = map_coordinates(density, places, order=1), contour_generator(z=density.T)
     rings = []
     for coverage in coverages:

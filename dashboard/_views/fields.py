@@ -102,8 +102,8 @@ VIEWS = [
         "What a season's maxima look like under the fitted model, simulated exactly.",
         compute,
         options=[FieldOptions, *OPTIONS],
-        controls=["fields.number", *CONTROLS[:4]],
-        more=CONTROLS[4:],
+        controls=["fields.number", *CONTROLS[:2]],
+        more=CONTROLS[2:],
         sliders=["percentile"],
         play=["fields.number"],
     )

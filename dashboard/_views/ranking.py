@@ -134,15 +134,13 @@ def _curves(found: Fitted, table: pd.DataFrame | None) -> Chart:
     net = data_arguments(context)["net"]
     bins = context.cached(_madogram, net, margins, found.fit.settings["max_km"])
     km = np.linspace(0, 1, 60) ** 2 * max(bins["distance_km"].max(), 1)
-    band, picked, others = found.fit.dependence.curve(km), [], []
-    if table is not None:
-        fits = table["fit"][np.isfinite(table["clic"])]
-        others = [(km, fit.extremal_coefficient(km)) for fit in fits]
-        picked = (
-            others[:0]
-            if (k := _picked(context, table).name) not in fits.index
-            else [others[fits.index.get_loc(k)]]
-        )
+    band, shown = (
+        found.fit.dependence.curve(km),
+        None if table is None else _picked(context, table).name,
+    )
+    fits = {} if table is None else table["fit"][np.isfinite(table["clic"])]
+    curves = {rank: (km, fit.extremal_coefficient(km)) for rank, fit in fits.items()}
+    others, picked = list(curves.values()), [curves[shown]] if shown in curves else []
     layers = [
         Line.many("candidates", others, width=1, color="muted", alpha=0.5, legend="candidates"),
         Band("interval", km, band["lower"], band["upper"]),

@@ -11,7 +11,6 @@ from tailscope.dashboard._plots.chart import (
     Band,
     Chart,
     Figure,
-    Labels,
     Layer,
     Line,
     Points,
@@ -180,10 +179,8 @@ def _contours(
         curves = [(part["x"], part["y"]) for _, part in parts]
         width = 2 if method == "two-step" else 1
         layers.append(Line.many(method, curves, color=color, width=width))
-    ends = main.loc[main.groupby("coverage")["y"].idxmax()]
-    layers.append(Labels("coverage", ends["x"], ends["y"], [f"{c:.0%}" for c in ends["coverage"]]))
     x, y = (Axis(amount(context, context.name(one))) for one in (a, b))
-    return Chart(f"Largest values in {period} years", layers, x, y)
+    return Chart(f"{period}-year maxima: 50, 75, 90, 95%", layers, x, y)
 
 
 def _table(
@@ -194,12 +191,8 @@ def _table(
         shown = curve[curve[along].isin((-1, 0, 1) if name else (10, 50, 100))]
         rows = pd.concat([here[method], shown]).drop_duplicates(along).sort_values(along)
         columns[name or "Years"] = rows[along].to_numpy()
-        for column, label in (
-            ("return_level", method.capitalize()),
-            ("lower", "from"),
-            ("upper", "to"),
-        ):
-            columns[label if label[0].isupper() else f"{method} {label}"] = rows[column].to_numpy()
+        for column, end in ("return_level", ""), ("lower", " from"), ("upper", " to"):
+            columns[method.capitalize() + end] = rows[column].to_numpy()
     return Table(amount(context, "Joint return levels, with 95% intervals"), pd.DataFrame(columns))
 
 

@@ -60,17 +60,7 @@ def compute(context: Context) -> Result:
             missing_legend="not in the group",
         ),
         "chances": _chart(table, k, seasons),
-        "table": Table(
-            "Chance in one season",
-            table.drop(columns="hits")
-            .map(_odds)
-            .assign(hits=table["hits"])
-            .reset_index()
-            .set_axis(
-                ["At least", "Model", "From", "To", "If independent", "Simulated hits"], axis=1
-            )
-            .query("`Simulated hits` > 0"),
-        ),
+        "table": _table(table[table["hits"] > 0]),
     }
     row = table.loc[k]
     chance = f"{_odds(row['chance'])} (95% interval {_odds(row['lower'])} to {_odds(row['upper'])})"
@@ -82,6 +72,13 @@ def compute(context: Context) -> Result:
         f"{_odds(row['independent'])}."
     )
     return Result(sentence, figures, _LAYOUT, found.notes(fit), found.warning)
+
+
+def _table(table: pd.DataFrame) -> Table:
+    labels = {"chance": "Model", "lower": "From", "upper": "To", "independent": "If independent"}
+    frame = table[list(labels)].map(_odds).rename(columns=labels)
+    frame["Simulated hits"] = table["hits"]
+    return Table("Chance in one season", frame.reset_index(names="At least"))
 
 
 def _chart(table: pd.DataFrame, k: int, seasons: int) -> Chart:

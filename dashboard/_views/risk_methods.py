@@ -41,7 +41,7 @@ def compute(context: Context) -> Result:
             marked=table["slope_p"] < 0.05 if name else None,
             marked_legend="p < 5% alone",
         ),
-        "table": Table("Side by side", summary.rename(_label).reset_index(names="Quantity")),
+        "table": _table(summary),
     }
     for key, column in ("main", main), ("shape", "shape"):
         title = f"Standard error of the {column}"
@@ -73,6 +73,13 @@ def compute(context: Context) -> Result:
             "Each station is tested alone at 5%; the Margins tab controls false discoveries."
         )
     return Result(sentence, figures, _LAYOUT, notes, found.warning)
+
+
+def _table(summary: pd.DataFrame) -> Table:
+    shown = summary.astype(object)
+    counts = summary.index.str.startswith(("stations", "slopes_"))
+    shown.loc[counts] = summary[counts].astype(int).astype(object)
+    return Table("Side by side", shown.rename(_label).reset_index(names="Quantity"))
 
 
 def _errors(context: Context, title: str, unit: str, one: pd.Series, two: pd.Series) -> Chart:

@@ -15,7 +15,7 @@ from tailscope.dashboard._plots.chart import Chart, Scale
 from tailscope.dashboard._plots.common import station_map
 from tailscope.dashboard._settings import Options
 from tailscope.dashboard._view import REGION, Context
-from tailscope.dashboard._views.gev import FIT_CONTROLS, MarginOptions
+from tailscope.dashboard._views.gev import FIT_CONTROLS, MarginOptions, figure
 
 #: Without a lasso, a network of up to _WHOLE stations is fitted whole, a larger one in part.
 _WHOLE, _NEARBY = 100, 40
@@ -198,9 +198,7 @@ class Fitted:
         dependence, settings = fit.dependence, fit.settings
         errors = dependence.se
         estimates = ", ".join(
-            f"{name} {value:,.3g} ± {errors[name]:,.2g}".replace("e+0", "e")
-            if value < 100
-            else f"{name} {value:,.0f} ± {errors[name]:,.0f}"
+            f"{name} {figure(value)} ± {figure(errors[name])}"
             for name, value in dependence.params.items()
             if np.isfinite(errors[name])
         )

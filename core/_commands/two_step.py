@@ -1,0 +1,182 @@
+"""`tailscope two-step`, `rank` and `simulate`."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from tailscope import core
+from tailscope.core._commands import _data
+from tailscope.core._commands.data import _progress, _show
+from tailscope.core._commands.dependence import _command, _write
+from tailscope.core.margins.network import SOURCES, THRESHOLDS
+
+_MODEL = "geometric_gaussian exponential variance=9"
+_WORDS = "a family, then any of: a correlation, anisotropic, elevation, nugget, NAME=NUMBER"
+_CSV: dict[str, Any] = {"type": Path, "metavar": "FILE.csv"}
+_MARGINS = (
+    "percentile",
+    "thresholds",
+    "min_blocks",
+    "max_km",
+    "location",
+    "scale",
+    "shape",
+    "surface",
+)
+
+
+def register(commands: Any) -> None:
+    add = _fitting(commands, "two-step", "fit margins and dependence; joint risks", _two_step)
+    add("--model", default=_MODEL, metavar="WORDS", help=f"{_WORDS} (default: {_MODEL})")
+    add(
+        "--compare",
+        action="store_true",
+        help="beside the fits to maxima alone, in two steps and one",
+    )
+    add("--bootstrap", type=int, metavar="N", help="errors from N resamples, not the sandwich")
+    add("--pair", nargs=2, action="append", default=[], metavar="ID", help="its joint return level")
+    add("--period", type=float, default=50, metavar="YEARS", help="default: 50")
+    add("--at", nargs="+", type=float, default=[0.0], metavar="INDEX", help="values of the index")
+    add("--group", nargs="*", metavar="ID", help="the chance of k of these (or of all) at once")
+    add("--check", action="store_true", help="the QQ check of group maxima")
+    add("--seed", type=int, default=0)
+    add("--scheduler", metavar="ADDRESS", help="run the bootstrap on this Dask cluster")
+    add("--out", **_CSV, help="the margins, a row per station")
+    add("--out-levels", **_CSV, help="the joint return levels of each --pair")
+    add("--out-contours", **_CSV, help="the contours of each --pair, at the first --at")
+    add("--out-chances", **_CSV, help="the table of --group")
+    add("--out-check", **_CSV, help="the numbers of --check")
+
+    add = _fitting(commands, "rank", "rank max-stable models by CLIC", _rank)
+    add(
+        "--model",
+        action="append",
+        metavar="WORDS",
+        help=f"{_WORDS}; repeat it (default: 24 models)",
+    )
+    add("--scheduler", metavar="ADDRESS", help="fit the candidates on this Dask cluster")
+    add("--out", **_CSV, help="a row per candidate, with its parameters")
+
+    add = _fitting(commands, "simulate", "simulate seasonal maxima from a two-step fit", _simulate)
+    add("--model", default=_MODEL, metavar="WORDS", help=f"{_WORDS} (default: {_MODEL})")
+    add("--seasons", type=int, default=1000, metavar="N", help="default: 1000")
+    add("--at", type=float, default=0.0, metavar="INDEX", help="the value of the index")
+    add("--seed", type=int, default=0)
+    add("--out", **_CSV, required=True, help="a row per simulated season")
+
+
+def _fitting(commands: Any, name: str, about: str, run: Any) -> Any:
+    add = _command(commands, name, about, run)
+    add("--source", choices=SOURCES, help="of the margins (default: point_process for daily data)")
+    add("--percentile", type=float, default=98, help="default: 98")
+    add("--thresholds", choices=THRESHOLDS, default="block", help="one percentile for each")
+    add("--run", dest="run_days", type=int, default=0, metavar="DAYS", help="decluster by runs")
+    for parameter, default in ("location", None), ("scale", ()), ("shape", ()):
+        add(f"--{parameter}", nargs="*", default=default, metavar="NAME", help="as for `margins`")
+    add("--surface", action="store_true", help="one set of marginal coefficients for all stations")
+    add("--min-blocks", type=int, default=10, metavar="N", help="fewest complete years")
+    add("--max-km", type=float, metavar="KM", help="fit only pairs this close")
+    return add
+
+
+def _data_arguments(arguments: argparse.Namespace) -> dict[str, Any]:
+    network, index = _data.load(arguments)
+    net = _data.select(network, arguments, whole_seasons=True)
+    source = arguments.source or ("point_process" if net.step == "day" else "maxima")
+    _show(f"{net.label}, {net.years[0]}-{net.years[1]}, in {net.variable.units}")
+    given = {name: getattr(arguments, name) for name in (*_MARGINS, "months")}
+    return given | {"net": net, "index": index, "source": source, "run": arguments.run_days}
+
+
+def _fit(data: dict[str, Any], words: str) -> core.TwoStepFit:
+    model = core.MaxStableModel.parse(words)
+    names = ("family", "correlation", "fixed", "anisotropic", "elevation", "nugget")
+    with _progress():
+        return core.fit_two_step(**data, **{name: getattr(model, name) for name in names})
+
+
+def _describe(name: str, fit: core.TwoStepFit) -> None:
+    if not fit.converged:
+        _show(f"{name}: NOT CONVERGED, {fit.dependence.reason}.")
+    if fit.caution:
+        _show(f"{name}: {fit.caution}")
+
+
+def _print(title: str, table: pd.DataFrame, path: Path | None = None) -> None:
+    _show(f"\n{title}\n{table.to_string(index=False, float_format='{:.4g}'.format)}")
+    if path:
+        _write(table, path)
+
+
+def _two_step(arguments: argparse.Namespace) -> None:
+    if not arguments.pair and (arguments.out_levels or arguments.out_contours):
+        raise core.InputError("--out-levels and --out-contours need a --pair of stations.")
+    data, seed = _data_arguments(arguments), arguments.seed
+    fits = {"two-step": _fit(data, arguments.model)}
+    with _progress():
+        if arguments.compare:
+            ids = fits["two-step"].margins.query("converged").index
+            maxima = {"net": data["net"].select(ids), "source": "maxima"}
+            fits["maxima only"] = _fit(data | maxima, arguments.model)
+            fits["one-step"] = fits["two-step"].one_step()
+        if arguments.bootstrap is not None:
+            how = arguments.bootstrap, seed, arguments.scheduler
+            fits = {name: fit.bootstrap(*how) for name, fit in fits.items()}
+    fit = fits["two-step"]
+    _show(", ".join(f"{name}={value}" for name, value in fit.settings.items()))
+    for name, one in fits.items():
+        _describe(name, one)
+    _print("Estimates", core.compare_fits(fits).reset_index(names=""))
+    if arguments.out:
+        _write(fit.margins.reset_index(), arguments.out)
+    if arguments.pair:
+        _pairs(arguments, fits)
+    if arguments.group is not None or arguments.out_chances:
+        chances = fit.exceedance_chances(arguments.group or None, arguments.period, seed=seed)
+        title = f"The chance that k or more pass their own {arguments.period:g}-year level"
+        _print(title, chances.reset_index(), arguments.out_chances)
+    if arguments.check or arguments.out_check:
+        table = fit.group_maxima(seed=seed)
+        counts = table.groupby("group")["outside"].agg(years="size", outside="sum")
+        _print("Group maxima against the simultaneous 95% band", counts.reset_index())
+        if arguments.out_check:
+            _write(table, arguments.out_check)
+
+
+def _pairs(arguments: argparse.Namespace, fits: dict[str, core.TwoStepFit]) -> None:
+    period, at, seed = arguments.period, arguments.at, arguments.seed
+    fitted = {name: fit for name, fit in fits.items() if name == "two-step" or fit.converged}
+    asked = [(name, fit, a, b) for name, fit in fitted.items() for a, b in arguments.pair]
+    levels = [
+        fit.joint_return_levels(a, b, period, at, seed=seed).assign(a=a, b=b, method=name)
+        for name, fit, a, b in asked
+    ]
+    _print("Joint return levels, with 95% intervals", pd.concat(levels), arguments.out_levels)
+    if arguments.out_contours:
+        rings = [
+            fit.joint_contours(a, b, round(period), at[0], seed=seed).assign(a=a, b=b, method=name)
+            for name, fit, a, b in asked
+        ]
+        _write(pd.concat(rings), arguments.out_contours)
+
+
+def _rank(arguments: argparse.Namespace) -> None:
+    margins = _fit(_data_arguments(arguments), "smith range=100")
+    _describe("margins", margins)
+    with _progress():
+        table = core.rank_models(margins.dependence, arguments.model, arguments.scheduler)
+    params = pd.DataFrame([{} if fit is None else fit.params for fit in table.pop("fit")])
+    _show(table.round(1).to_string(index=False))
+    if arguments.out:
+        _write(table.join(params), arguments.out)
+
+
+def _simulate(arguments: argparse.Namespace) -> None:
+    fit = _fit(_data_arguments(arguments), arguments.model)
+    _describe("two-step", fit)
+    with _progress():
+        table = fit.simulate(arguments.seasons, arguments.at, seed=arguments.seed)
+    _write(table.set_axis(table.index + 1).reset_index(names="simulated_season"), arguments.out)
+    _show(f"Wrote {len(table):,} simulated seasons of {fit.dependence} to {arguments.out}")

@@ -1,0 +1,43 @@
+"""The views of the two-step model show core's numbers for the stations that were asked for."""
+
+import pytest
+
+from tailscope import core, dashboard
+from tailscope.dashboard._jobs import Inline
+
+
+@pytest.fixture(scope="module")
+def region(small_example):
+    net, index = small_example
+    return net.select(net.ids[:12]), index
+
+
+def test_typed_stations_come_first_and_an_unknown_name_is_said(region):
+    net, index = region
+    names = net.stations["name"]
+    settings = {"risk.first": net.ids[5], "risk.second": "Atlantis", "stations": [net.ids[2]]}
+    result = dashboard.explore(net, index, "risk", settings | {"risk.one_step": False}, run=False)
+    assert f"{names.iloc[5]} and {names.iloc[2]} both pass" in result.sentence
+    assert "'Atlantis'" in result.warning
+
+
+def test_another_familys_fixed_parameter_is_passed_over_but_a_typo_is_not(region):
+    result = dashboard.explore(*region, "group-maxima", {"model.family": "smith"})
+    assert result.notes[0].startswith("Smith, isotropic; range")
+    with pytest.raises(core.InputError, match="no parameter varience"):
+        dashboard.explore(*region, "group-maxima", {"model.fixed": "varience=9"})
+
+
+def test_a_candidate_is_adopted_and_the_ranking_stays(region):
+    settings = {
+        "ranking.candidates": "smith; schlather cauchy anisotropic smooth=1",
+        "ranking.pick": 2,
+    }
+    session = dashboard._open(*region, "ranking", settings)
+    adopt = session.view.actions[0].settings
+    with pytest.raises(core.InputError, match="Press Rank"):
+        adopt(session.context(Inline(False)))
+    second = session.view.compute(session.context(Inline())).to_frames()["table"]["Model"][1]
+    session.set(adopt(session.context(Inline(False))))
+    result = session.view.compute(session.context(Inline(False)))
+    assert result.to_frames()["table"]["Model"][1] == f"{second} (in use)"
