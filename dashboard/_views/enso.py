@@ -29,11 +29,14 @@ def compute(context: Context) -> Result:
     axis = surface.index_axis(fit, (values[0], values[-1]))
     ranges = fit.surface.range(values, months[:, None])
     # One axis for all slices, so that playing them shows change and not a moving scale.
-    top = 1.35 * float(np.nanmax(ranges))
+    top, level = float(np.nanmax(ranges)), options.level / 100
+    if known.intervals is not None:
+        upper = known.intervals.range(values[::5, None], fit.months, level)["upper"].max()
+        top = float(np.clip(np.nan_to_num(upper), top, 2.5 * top))
+    top *= 1.1
     y = Axis(_RANGE, (0, top))
     own = seen[fit.index.index.month == month]
     rug = Points("rug", own, np.full(len(own), top / 40), 10, "tick", color="ink")
-    level = options.level / 100
     figures = {
         "surface": _surface(fit, Image("surface", values, _MONTHS, ranges), axis, value, month),
         "by-index": Chart(
@@ -68,7 +71,7 @@ def _in_season(fit: core.EnsoFit, months: Floats) -> Bools:
 
 def _sentence(fit: core.EnsoFit, known: Uncertainty) -> str:
     if known.intervals is not None and len(fit.surface.knots["index"].unique()) > 1:
-        return known.intervals.verdict()
+        return "So far: " * known.provisional + known.intervals.verdict()
     ranges = fit.surface.range(fit.index_value(0), fit.months)
     least, most = (MONTH_NAMES[fit.months[k]] for k in (ranges.argmin(), ranges.argmax()))
     if np.allclose(ranges, ranges[0]):
@@ -116,9 +119,22 @@ def _slice(
         np.empty(0) if known.bootstrap is None else known.bootstrap.range_replicates(index, month)
     )
     curves = [(x, curve) for curve in drawn[: surface.MOST_DRAWN]]
+    # A band for each run of months, or it would bridge the months outside the season.
+    shown = np.flatnonzero(np.isfinite(x + month))
+    bands = [
+        Band(
+            f"band {k}" if k else "band",
+            x[run],
+            limits["lower"][run],
+            limits["upper"][run],
+            alpha=0.25,
+            legend="" if k else f"{level:.0%} band",
+        )
+        for k, run in enumerate(np.split(shown, np.flatnonzero(np.diff(shown) > 1) + 1))
+    ]
     return [
         Line.many("replicates", curves, width=0.7, color="muted", alpha=0.3, legend="replicates"),
-        Band("band", x, limits["lower"], limits["upper"], alpha=0.25, legend=f"{level:.0%} band"),
+        *bands,
         Line("corrected", x, limits["corrected"], 1.5, dashed=True, legend="bias-corrected"),
         Line("estimate", x, fit.surface.range(index, month), 2.5, color="ink", legend="estimate"),
     ]

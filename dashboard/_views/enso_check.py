@@ -5,7 +5,7 @@ import pandas as pd
 import param
 
 from tailscope import core
-from tailscope.dashboard._plots.chart import Axis, Boxes, Chart, Figure, Layer, Line, Points, Scale
+from tailscope.dashboard._plots.chart import Axis, Boxes, Chart, Figure, Layer, Points, Scale
 from tailscope.dashboard._plots.common import MONTH_NAMES, station_map
 from tailscope.dashboard._settings import Options
 from tailscope.dashboard._view import REGION, Context, Result, View, placeholder
@@ -84,29 +84,24 @@ def _chart(table: pd.DataFrame, colors: dict[str, str], level: float) -> Chart:
         part = table[table["phase"] == phase]
         at = x[part.index]
         sides = at - 0.4 * step, at + 0.4 * step, part["q1"], part["q3"]
-        layers += [
-            Boxes(f"pairs {k}", *sides, color=color, alpha=0.35, legend=phase),
-            Line(f"model {k}", at, part["model"], color=color),
-        ]
-    whiskers = [
-        ([at, at], ends) for at, ends in zip(x, table[["lower", "upper"]].to_numpy(), strict=True)
-    ]
+        layers.append(Boxes(f"pairs {k}", *sides, color=color, alpha=0.35, legend=phase))
     hover = {"Phase": table["phase"], "Pairs": table["pairs"], "Model": table["model"]}
     layers += [
-        Line.many("limits", whiskers, width=1.5, color="ink", legend=f"model's {level:.0%} limits"),
+        surface.whiskers(x, table, f"model's {level:.0%} limits"),
+        Points("model", x, table["model"], 11, "ring", color="ink", legend="model"),
         Points(
             "observed",
             x,
             table["pooled"],
-            10,
+            14,
             "diamond",
-            color="ink",
+            color="third",
             legend="observed",
             hover=hover,
         ),
     ]
     axes = Axis("Distance after undoing the anisotropy (km)"), Axis("Extremal coefficient")
-    return Chart("Held-out pairs, and the model (lines)", layers, *axes)
+    return Chart("Held-out pairs and the model", layers, *axes)
 
 
 VIEWS = [

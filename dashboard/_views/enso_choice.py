@@ -70,7 +70,7 @@ def compute(context: Context) -> Result:
     ]
     if failed := table["failed"].sum():
         notes.append(f"{failed:,} refits found no maximum, and are left out.")
-    layout = ("table table table excess excess", "table table table map map")
+    layout = ["map map table table table"] * 3 + ["map map excess excess excess"] * 2
     return Result(_sentence(found, fit.index.name, options.replicates), figures, layout, notes)
 
 

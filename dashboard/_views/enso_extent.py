@@ -10,7 +10,6 @@ from tailscope.core.inference.footprint import Footprint
 from tailscope.dashboard._plots.basemap import basemap_of
 from tailscope.dashboard._plots.chart import (
     Axis,
-    Band,
     Chart,
     Figure,
     Image,
@@ -56,8 +55,6 @@ def by_month(context: Context) -> Result:
             ]
         limits = surface.limits_table(found, len(months))
         spread = months + np.linspace(-0.25, 0.25, len(drawn))[:, None]
-        ends = zip(months, limits["lower"], limits["upper"], strict=True)
-        whiskers = [([month, month], [lower, upper]) for month, lower, upper in ends]
         layers = [
             Points(
                 "replicates",
@@ -68,7 +65,7 @@ def by_month(context: Context) -> Result:
                 alpha=0.35,
                 legend="replicates",
             ),
-            Line.many("limits", whiskers, color="ink", legend=f"{level:.0%} limits"),
+            surface.whiskers(months, limits, f"{level:.0%} limits"),
             Points("estimate", months, estimate, 7, "ring", color="muted", legend="estimate"),
             Points(
                 "corrected", months, limits["corrected"], 9, color=color, legend="bias-corrected"
@@ -105,7 +102,7 @@ def _effect(fit: core.EnsoFit, known: Uncertainty) -> Figure:
         return Notice(title, known.note)
     table = known.intervals.effect()
     layers = [
-        Band("band", table.index, table["lower"], table["upper"], legend="95%, all months at once"),
+        surface.whiskers(table.index, table, "95%, all months at once"),
         guide("none", [0.5, 12.5], [1, 1], "no effect"),
         Points("ratio", table.index, table["ratio"], 7, hover={"Adjusted p": table["p_value"]}),
     ]

@@ -4,12 +4,14 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import param
+from numpy.typing import ArrayLike
 
 from tailscope import core
 from tailscope.core.inference.surface_intervals import FEWEST_REPLICATES
-from tailscope.dashboard._plots.chart import Axis
+from tailscope.dashboard._plots.chart import Axis, Line
 from tailscope.dashboard._plots.common import MONTH_TICKS, station_map
 from tailscope.dashboard._settings import Options
 from tailscope.dashboard._view import Context, Result
@@ -133,6 +135,8 @@ class Uncertainty:
     intervals: core.SurfaceIntervals | None
     bootstrap: core.SurfaceIntervals | None
     note: str
+    provisional: bool = False
+    """Whether the intervals rest on a part of the replicates asked for."""
 
     @property
     def warning(self) -> str:
@@ -152,15 +156,16 @@ def uncertainty(context: Context, fit: core.EnsoFit) -> Uncertainty:
     used = full if full is not None and full.replicates >= FEWEST_REPLICATES else quick
     if used is None:
         return Uncertainty(None, full, "The intervals are being computed.")
-    method = "jackknife"
+    method, provisional = "jackknife", False
     if used is full:
         done, wanted = used.replicates + used.failed, options.replicates
-        method = f"bootstrap ({done} {f'of {wanted} ' * (done < wanted)}replicates)"
+        provisional = done < wanted
+        method = f"bootstrap ({done} {f'of {wanted} ' * provisional}replicates)"
     note = (
         f"{options.level}% pointwise intervals by {method} over {used.n_blocks} blocks of years, "
         f"margins refitted{f'; {used.failed} refits failed' * bool(used.failed)}."
     )
-    return Uncertainty(used, full, note)
+    return Uncertainty(used, full, note, provisional)
 
 
 def failure(context: Context, fit: core.EnsoFit) -> Result | None:
@@ -217,6 +222,12 @@ def shown_month(context: Context, fit: core.EnsoFit) -> int:
     """The slider's month, or the nearest one that the season has."""
     wanted = context[EnsoOptions].month
     return min(fit.months, key=lambda month: min((month - wanted) % 12, (wanted - month) % 12))
+
+
+def whiskers(x: ArrayLike, limits: pd.DataFrame, legend: str) -> Line:
+    """From `lower` to `upper` at each x."""
+    ends = zip(np.asarray(x), limits[["lower", "upper"]].to_numpy(), strict=True)
+    return Line.many("limits", [([at, at], both) for at, both in ends], color="ink", legend=legend)
 
 
 def limits_table(frame: pd.DataFrame | None, size: int) -> pd.DataFrame:

@@ -46,6 +46,7 @@ def test_months_outside_the_season_stay_blank(data):
     result = dashboard.explore(*data, "enso", {"season": "12-3", "enso.month": 10}, run=False)
     drawn = layer(result, "by-month", "estimate").dropna(subset="y")["x"]
     assert not drawn.between(3.6, 11.4).any() and result.figures["by-index"].title == "In December"
+    assert layer(result, "by-month", "band")["x"].max() == 3.5
     assert "allowing for 4 months" in result.sentence
 
 
