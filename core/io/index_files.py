@@ -179,7 +179,8 @@ def read_index(
     index is not known to be ENSO), `units`, and `scale` and `absolute` for `standard_index`.
     `column` chooses among several; the default is the anomaly, of Niño-3.4 if there is a choice.
     """
-    options = Options(dates=dates, decimal=decimal, limits=_LIMITS)
+    # Every code page has the same digits, so none need be asked for.
+    options = Options(dates=dates, decimal=decimal, encoding="latin-1", limits=_LIMITS)
     sources = list(Unpacker(_LIMITS).sources(path))
     if len(sources) != 1:
         raise InputError(f"An index is one file, and {len(sources)} were named.")

@@ -57,7 +57,10 @@ def _unmarked(data: bytes, name: str, notes: Notes) -> str:
 
 def to_utf8(data: bytes, name: str, encoding: str | None, notes: Notes) -> bytes:
     """UTF-8 without a byte-order mark, with line feeds for line ends."""
-    chosen = _marked_encoding(data) or encoding
+    # The code page that was named is for those of the files that are not UTF-8.
+    chosen = _marked_encoding(data) or (
+        None if not encoding or _decodes(data, "utf-8") else encoding
+    )
     if chosen or not data.isascii():
         try:
             data = data.decode(chosen or "utf-8").lstrip("\ufeff").encode()

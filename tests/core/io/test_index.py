@@ -31,6 +31,11 @@ def test_layouts_and_the_order_of_rows_do_not_matter(text):
     assert index.index.equals(MONTHS) and list(index) == list(VALUES)
 
 
+def test_a_title_in_any_code_page():
+    text = "Индекс\n" + TABLE.to_csv(index=False)
+    assert list(core.read_index({"index.txt": text.encode("cp1251")})) == list(VALUES)
+
+
 def test_a_code_that_touches_its_number():
     index = read("2025" + "   0.5" * 12 + "\n2026   1.1  -0.9" + "-999.9" * 10)
     np.testing.assert_array_equal(
