@@ -186,7 +186,7 @@ class SurfaceIntervals:
             return f"No verdict on {name}: the fit or its intervals cannot be trusted."
         low, _, high = phase_names(self._index)
         if low == "low":
-            low, high = f"at low {name}", f"at high {name}"
+            low, high = "at low values", "at high values"
         else:
             if high != "El Niño":
                 low, high = high, low

@@ -75,7 +75,7 @@ def compute(context: Context) -> Result:
 
 
 def _sentence(found: core.SurfaceComparison, index: str, wanted: int) -> str:
-    criterion = "CLIC"
+    criterion = "Before the bootstrap, CLIC"
     if found.replicates:
         criterion = (
             f"CLICᵇ ({found.replicates} {f'of {wanted} ' * (found.replicates < wanted)}replicates)"

@@ -84,9 +84,10 @@ def by_month(context: Context) -> Result:
         f"{table[at]:.2f} ({MONTH_NAMES[at[0]]}, {at[1].partition(':')[0]})"
         for at in (table.idxmin(), table.idxmax())
     )
+    span = f"runs from {' to '.join(ends_in_words)}" if np.ptp(table) else f"is {table.min():.2f}"
     sentence = (
         f"For places {options.distance} km apart from west to east, the estimated extremal "
-        f"coefficient runs from {' to '.join(ends_in_words)}."
+        f"coefficient {span}."
     )
     scale = "1 is complete dependence, and 2 none."
     notes = [scale, known.note, *surface.fit_notes(context, fit)]
@@ -95,7 +96,7 @@ def by_month(context: Context) -> Result:
 
 
 def _effect(fit: core.EnsoFit, known: Uncertainty) -> Figure:
-    title = f"Range at high {fit.index.name} over that at low"
+    title = f"Effect of {fit.index.name} on the range"
     if fit.settings["knots"][0] < 2:
         return Notice(title, "This surface leaves the index out. Choose two or more index knots.")
     if known.intervals is None:
@@ -106,7 +107,7 @@ def _effect(fit: core.EnsoFit, known: Uncertainty) -> Figure:
         guide("none", [0.5, 12.5], [1, 1], "no effect"),
         Points("ratio", table.index, table["ratio"], 7, hover={"Adjusted p": table["p_value"]}),
     ]
-    return Chart(title, layers, _MONTHS, Axis("Ratio (90% to 10% quantile)"))
+    return Chart(title, layers, _MONTHS, Axis("High index over low (ratio)"))
 
 
 def _parameters(fit: core.EnsoFit, known: Uncertainty, level: float) -> Table:

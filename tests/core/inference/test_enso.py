@@ -88,7 +88,7 @@ def test_the_verdict_has_the_right_sign_for_any_index(data, fit):
     assert flipped.sandwich.verdict() == said.replace(index.name, "SOI")
     assert flipped.surface.range(-1, 3) == pytest.approx(fit.surface.range(1, 3))
     other = core.fit_enso_surface(net, own, max_km=200)
-    assert "at high Mine is 1." in other.sandwich.verdict()
+    assert "at high values is 1." in other.sandwich.verdict()
     assert other.index_value(0) == pytest.approx(own.mean())
 
 
@@ -236,5 +236,8 @@ def test_the_commands_print_and_write_what_core_computes(fit, bootstrap, tmp_pat
     )
     assert main(["enso-compare", *given, "--replicates", "0"]) == 0
     assert pd.read_csv(out)["clic"][2] == pytest.approx(fit.surface.clic)
+    wider = ["--box", "-104", "-92", "32", "42", "--replicates", "0"]
+    assert main(["enso-validate", *given, *wider]) == 0
+    assert set(pd.read_csv(out)["phase"]) == {"La Niña", "neutral", "El Niño"}
     assert main(["enso", *given, "--knots", "2", "40"]) == 2
     assert "month knots" in capsys.readouterr().err
