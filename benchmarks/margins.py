@@ -9,16 +9,24 @@ from collections import defaultdict
 
 import numpy as np
 import pandas as pd
+from scipy.stats import false_discovery_control
 from twins.margins import TRUTH, seasons
 
 from tailscope import core
 
-STATIONS, YEARS, PERIOD, MOST = 40, 50, 50, 500
+STATIONS, YEARS, PERIOD, MOST = 40, 50, 50, 400
 SOURCES = {
     "maxima": {},
     "point process, one threshold": {"source": "point_process"},
     "point process, one a year": {"source": "point_process", "thresholds": "block"},
 }
+
+
+def slope_tests(table, name):
+    for test, column in (("z-score", "slope_p"), ("likelihood ratio", "slope_lr_p")):
+        p = table[column].dropna()
+        yield (f"Slope has p < 0.05 by {test}: {name}", 5), (p < 0.05).mean()
+        yield (f"Any discovery by {test}: {name}", 5), false_discovery_control(p).min() <= 0.05
 
 
 def one_round(seed):
@@ -30,11 +38,13 @@ def one_round(seed):
         table = margins.table(PERIOD).query("converged")
         covered = (table["return_level"] - level).abs() < 1.96 * table["return_level_se"]
         yield (f"Map's {PERIOD}-year level ± 1.96 SE covers: {name}", 95), covered.mean()
-        yield (f"Slope has p < 0.05: {name}", 5), (table["slope_p"] < 0.05).mean()
-        yield (f"Any slope is discovered: {name}", 5), table["slope_significant"].any()
+        yield from slope_tests(table, name)
         few = core.fit_margins(net.select(net.ids[:8]), index, **how)
         p = core.ks_check(few, 99, seed)["p_value"].dropna()
         yield (f"Kolmogorov-Smirnov has p ≤ 0.05: {name}", 5), (p <= 0.05).mean()
+    storms = seasons(seed, YEARS, STATIONS, slope=0, storm_days=3)
+    table = core.fit_margins(*storms, source="point_process").table()
+    yield from slope_tests(table, "point process, three-day storms")
     for model, intervals in (
         ("gev", ("delta", "profile", "bootstrap")),
         ("l_moments", ("bootstrap",)),

@@ -156,25 +156,21 @@ def cut_windows(lon: Floats, lat: Floats, size: int) -> tuple[Ints, pd.DataFrame
     middle, latitude = centre(lon, lat)
     # Rounded, so that no cut falls within a row or column of a grid.
     places = np.column_stack([middle + (lon - middle + 180) % 360 - 180, lat]).round(6)
+    room = [np.diff(np.unique(one)).min(initial=np.ptp(one)) / 2 for one in places.T]
     window, edges = np.zeros(len(lon), np.int64), []
 
-    def cut(sites: Ints, box: Floats) -> None:
-        parts = round(len(sites) / size)
-        extent = np.ptp(places[sites], axis=0) * [np.cos(np.radians(latitude)), 1]
-        axis = int(extent.argmax())
-        along = places[sites, axis]
+    def cut(sites: Ints) -> None:
+        parts, own = round(len(sites) / size), places[sites]
+        along = own[:, np.argmax(np.ptp(own, axis=0) * [np.cos(np.radians(latitude)), 1])]
         distinct, counts = np.unique(along, return_counts=True)
         if parts < 2 or len(distinct) < 2:
-            edges.append(box.ravel())
+            edges.append(np.column_stack([own.min(axis=0) - room, own.max(axis=0) + room]).ravel())
             window[sites] = len(edges)
             return
-        k = np.abs(counts.cumsum()[:-1] - len(sites) * (parts // 2) / parts).argmin()
-        low, high = box.copy(), box.copy()
-        low[axis, 1] = high[axis, 0] = distinct[k : k + 2].mean()
-        cut(sites[along <= distinct[k]], low)
-        cut(sites[along > distinct[k]], high)
+        last = distinct[np.abs(counts.cumsum()[:-1] - len(sites) * (parts // 2) / parts).argmin()]
+        cut(sites[along <= last])
+        cut(sites[along > last])
 
-    room = [np.diff(np.unique(one)).min(initial=np.ptp(one)) / 2 for one in places.T]
-    cut(np.arange(len(lon)), np.column_stack([places.min(0) - room, places.max(0) + room]))
+    cut(np.arange(len(lon)))
     numbers = pd.RangeIndex(1, len(edges) + 1, name="window")
     return window, pd.DataFrame(edges, numbers, ["west", "east", "south", "north"])

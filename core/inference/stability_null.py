@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tailscope.core._blas import serial_blas
 from tailscope.core._jit import vector_kernel
 from tailscope.core._newton import Slopes, climb
 from tailscope.core._types import Floats, Ints
@@ -60,6 +61,7 @@ def tilted_angles(y: Floats, quantile: float) -> AngularMeasure | None:
     return None if weights is None else AngularMeasure(angles, weights)
 
 
+@serial_blas()
 def tilting_weights(angles: Floats) -> Floats | None:
     """The q of largest product with sum q = 1 and sum q W = 1 / D, if there is one.
 
@@ -68,16 +70,15 @@ def tilting_weights(angles: Floats) -> Floats | None:
     """
     n, sites = angles.shape
     # An orthogonal basis drops the constraints that repeat others, as identical sites give.
-    # These products are too small for BLAS, whose threads would contend with the windows' own.
     offset = angles - 1 / sites
-    spread, axes = np.linalg.eigh(np.einsum("ij,ik", offset, offset))
-    basis = np.einsum("ij,jk", offset, axes[:, spread > max(1e-13 * spread[-1], 1e-20)])
+    spread, axes = np.linalg.eigh(offset.T @ offset)
+    basis = offset @ axes[:, spread > max(1e-13 * spread[-1], 1e-20)]
 
     def slopes(multiplier: Floats) -> Slopes:
         tilt = 1 + basis @ multiplier
         scaled = basis / tilt[:, None]
         value = np.log(tilt).sum() if tilt.min() > 0 else -np.inf
-        return value, scaled.sum(axis=0), -np.einsum("ij,ik", scaled, scaled)
+        return value, scaled.sum(axis=0), -scaled.T @ scaled
 
     summit = climb(slopes, np.zeros(basis.shape[1]), tolerance=1e-16, iterations=40)
     weights = 1 / (n * (1 + basis @ summit.x))

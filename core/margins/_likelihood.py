@@ -225,9 +225,8 @@ def newton_each(
     """`newton` for each sample `offsets[g]:offsets[g + 1]`; `loglik` is NaN where it fails."""
     for g in range(len(theta)):
         i, j = offsets[g], offsets[g + 1]
-        loglik[g] = newton(y[i:j], a[i:j], b[i:j], design[i:j], role, role[0], theta[g], slopes[g])[
-            1
-        ]
+        found = newton(y[i:j], a[i:j], b[i:j], design[i:j], role, role[0], theta[g], slopes[g])
+        loglik[g] = found[1]
 
 
 @kernel

@@ -9,11 +9,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from tailscope.core._errors import InputError, check_choice, check_integer, check_number, listing
-from tailscope.core._parallel import each
 from tailscope.core._types import Bools, Floats, Ints
 from tailscope.core.blocks import Blocks, split_blocks
 from tailscope.core.dependence.discovery import adjust_p_values
@@ -25,17 +23,16 @@ from tailscope.core.margins._covariates import (
     gather_covariates,
     season_of,
 )
+from tailscope.core.margins._estimates import estimate
 from tailscope.core.margins._inputs import PARAMETERS
 from tailscope.core.margins._records import Records
-from tailscope.core.margins._sample import Optimum, Terms, covariance
+from tailscope.core.margins._sample import Optimum, Terms
 from tailscope.core.margins.distribution import gumbel_scale, shape_slopes
-from tailscope.core.margins.frechet import fit_rows
-from tailscope.core.margins.result import IRREGULAR, IRREGULAR_SHAPE, MarginFit
+from tailscope.core.margins.result import MarginFit
 from tailscope.core.margins.sites import estimates
 from tailscope.core.network import Network
 
 SOURCES, THRESHOLDS = ("maxima", "point_process"), ("station", "block")
-_THRESHOLD_COLUMNS = ("threshold", "extremal_index", "n_exceedances", "n_days")
 _last_split: WeakKeyDictionary[Network, tuple[tuple[int, ...], Blocks]] = WeakKeyDictionary()
 
 
@@ -51,6 +48,8 @@ class NetworkMargins:
     _covariance: Floats
     _influence: Floats
     """Blocks x stations x coefficients: each block's share of the estimation error."""
+    _ratio_p: Floats | None
+    """Stations x coefficients: the likelihood-ratio tests of slopes fitted site by site."""
 
     def __repr__(self) -> str:
         good = self._facts["converged"]
@@ -96,9 +95,10 @@ class NetworkMargins:
     ) -> pd.DataFrame:
         """A row per station: `location`, `scale` and `shape` at `index` and `year`, with `*_se`.
 
-        `slope` is the index's coefficient in the location, with `slope_z`, the two-sided `slope_p`
-        and `slope_significant` under false discovery control. Other slopes have the same columns,
-        named like `scale:index` and `location:time` (per decade). `period` adds `return_level`.
+        `slope` is the index's coefficient in the location, with `slope_z` and its normal `slope_p`.
+        `slope_significant` controls false discoveries among the likelihood-ratio `slope_lr_p`,
+        which hold far into the tail. Other slopes have the same columns, named like `scale:index`
+        and `location:time` (per decade). `period` adds `return_level`.
         """
         check_number("fdr", fdr, 0, 1)
         maps = self._rows(index, year)[:, None, :] * self._records.terms.selector.T
@@ -110,12 +110,11 @@ class NetworkMargins:
             if terms.pairs[j][1] in BLOCK_COVARIATES:
                 slope, se = self._theta[:, j], np.sqrt(self._covariance[:, j, j])
                 p = 2 * ndtr(-np.abs(slope / se))
-                tests = {
-                    "_z": slope / se,
-                    "_p": p,
-                    "_significant": adjust_p_values(p, fdr_method) <= fdr,
-                }
-                columns |= {name + end: one for end, one in {"": slope, "_se": se, **tests}.items()}
+                found = {"": slope, "_se": se, "_z": slope / se, "_p": p}
+                if self._ratio_p is not None:
+                    p = found["_lr_p"] = self._ratio_p[:, j]
+                columns |= {name + end: one for end, one in found.items()}
+                columns[f"{name}_significant"] = adjust_p_values(p, fdr_method) <= fdr
         return pd.concat([pd.DataFrame(columns, self.ids), self._facts], axis=1)
 
     def station(self, station: str) -> MarginFit:
@@ -187,7 +186,8 @@ class NetworkMargins:
     def _with(self, theta: Floats, influence: Floats) -> "NetworkMargins":
         """With other coefficients, and the sandwich covariance of their influence."""
         spread = np.einsum("tsi,tsj->sij", influence, influence)
-        return replace(self, _theta=theta, _covariance=spread, _influence=influence)
+        tests = self._ratio_p if theta is self._theta else None
+        return replace(self, _theta=theta, _covariance=spread, _influence=influence, _ratio_p=tests)
 
 
 def _column_names(terms: Terms) -> list[str]:
@@ -248,7 +248,8 @@ def fit_margins(
     settings["min_blocks"] = check_integer("min_blocks", min_blocks, kernels.FEWEST, 100_000)
     if daily:
         settings |= {"percentile": percentile, "thresholds": thresholds, "run": run}
-    return _fit(records, MappingProxyType(settings))
+    found = estimate(records, bool(surface), min_blocks)
+    return NetworkMargins(MappingProxyType(settings), records, *found)
 
 
 def _names(parameter: str, given: Iterable[str]) -> tuple[str, ...]:
@@ -264,66 +265,3 @@ def _season_blocks(net: Network, season: tuple[int, ...]) -> Blocks:
     if last is None or last[0] != season:
         last = _last_split[net] = season, split_blocks(net, season)
     return last[1]
-
-
-def _fit(records: Records, settings: Mapping[str, Any]) -> NetworkMargins:
-    (n, sites, size), surface = records.design.shape, settings["surface"]
-    theta, spread = np.full((sites, size), np.nan), np.full((sites, size, size), np.nan)
-    influence, reason = (
-        np.full((n, sites, size), np.nan),
-        _exclusions(records, settings["min_blocks"]),
-    )
-    about = () if records.percentile is None else _THRESHOLD_COLUMNS
-    facts = {name: np.full(sites, np.nan) for name in ("loglik", *about)}
-
-    def gather(members: Ints) -> Batch:
-        batch, columns = records.batch(members)
-        for name, column in columns.items():
-            facts[name][members] = column
-        return batch
-
-    def fit(members: Ints, batch: Batch) -> None:
-        start = np.full((len(batch), size), np.nan if surface else 0.0)
-        if not surface:
-            start[:, np.searchsorted(records.terms.role, range(3))] = (
-                batch.moment_starts() if about else fit_rows(records.maxima[:, members].T).params
-            )
-        found = batch.maximise(start)
-        inverse = covariance(found.hessian)
-        shares = batch.block_scores(found.theta, n) @ inverse
-        theta[members], influence[:, members] = found.theta, shares.swapaxes(0, 1)
-        spread[members] = shares.swapaxes(1, 2) @ shares if surface or about else inverse
-        facts["loglik"][members], reason[members] = found.loglik, found.reason
-
-    chunks = records.chunks(np.flatnonzero(reason == ""))
-    if surface and chunks:
-        fit(np.concatenate(chunks), Batch.pooled(each(gather, chunks, "Margins")))
-    else:
-        each(lambda members: fit(members, gather(members)), chunks, "Margins")
-    columns = {"n_blocks": records.counted.sum(axis=0), **facts, "converged": reason == ""}
-    table = pd.DataFrame({**columns, "reason": reason}, records.net.ids)
-    table["caution"] = _cautions(records, theta, table)
-    return NetworkMargins(settings, records, table, theta, spread, influence)
-
-
-def _exclusions(records: Records, needed: int) -> NDArray[np.object_]:
-    """Why each station is not fitted at all; empty for those that are."""
-    counts = records.complete.sum(axis=0)
-    reason = np.full(len(counts), "", object)
-    reason[~records.counted.any(axis=0)] = "no block has rain"
-    few = counts < needed
-    reason[few] = [f"only {count} complete blocks ({needed} are needed)" for count in counts[few]]
-    for name, values in records.covariates.items():
-        if name not in BLOCK_COVARIATES:
-            reason[np.isnan(values[0])] = f"its {name} is unknown"
-    return reason
-
-
-def _cautions(records: Records, theta: Floats, table: pd.DataFrame) -> list[str]:
-    shapes = (records.design * theta) @ records.terms.selector[:, 2]
-    flags = {IRREGULAR: (shapes < IRREGULAR_SHAPE).any(axis=0)}
-    if records.percentile is None:
-        flags["blocks without rain are left out"] = records.dry.any(axis=0)
-    elif records.net.variable.precipitation:
-        flags["the threshold falls among the dry days"] = table["threshold"].to_numpy() <= 0
-    return ["; ".join(text for text, at in flags.items() if at[site]) for site in range(len(table))]

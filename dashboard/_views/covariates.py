@@ -15,22 +15,20 @@ from tailscope.dashboard._view import REGION, Context, Result, View
 from tailscope.dashboard._views import gev
 from tailscope.dashboard._views.gev import MarginOptions
 
-_COVARIATES = {
-    "Index": "index",
-    "Time": "time",
-    "Longitude": "lon",
-    "Latitude": "lat",
-    "Elevation": "elevation",
-}
 _PER = {"time": "decade", "lon": "degree east", "lat": "degree north", "elevation": "metre"}
 
 
-def _terms(parameter: str, *default: str) -> Any:
-    return param.ListSelector(
-        default=list(default),
-        objects=_COVARIATES,
+def _terms(parameter: str, default: str) -> Any:
+    return param.Selector(
+        default=default,
+        objects={
+            "Nothing": "none",
+            "Index": "index",
+            "Time": "time",
+            "Index and time": "index+time",
+        },
         label=f"{parameter} varies with",
-        doc="Each enters linearly; longitude, latitude or elevation make it one trend surface.",
+        doc="Each enters linearly: the index as its mean over the season, and time in decades.",
     )
 
 
@@ -38,14 +36,33 @@ class CovariateOptions(Options):
     group = "covariates"
 
     location = _terms("Location", "index")
-    scale = _terms("Scale")
-    shape = _terms("Shape")
+    scale = _terms("Scale", "none")
+    shape = _terms("Shape", "none")
+    space: param.Selector[str] = param.Selector(
+        objects={
+            "Site by site": "none",
+            "Plane in lon, lat": "lon+lat",
+            "Plane with elevation": "lon+lat+elevation",
+            "Elevation alone": "elevation",
+        },
+        label="Across stations",
+        doc="A fit for each station, or one trend surface that is linear in these coordinates.",
+    )
+    spatial: param.Selector[str] = param.Selector(
+        default="location+scale",
+        objects={
+            "Location": "location",
+            "Location and scale": "location+scale",
+            "All three": "location+scale+shape",
+        },
+        label="The trend surface moves",
+        doc="The parameters that change from place to place in a trend surface.",
+    )
     effect: param.Selector[str] = param.Selector(
         objects={
-            f"{label} on {parameter}": f"{parameter}:{name}"
+            f"{name.capitalize()} on {parameter}": f"{parameter}:{name}"
             for parameter in PARAMETERS
-            for label, name in _COVARIATES.items()
-            if name in BLOCK_COVARIATES
+            for name in BLOCK_COVARIATES
         },
         label="Effect mapped",
         doc="The slope that is mapped, if the model has several.",
@@ -66,12 +83,12 @@ class CovariateOptions(Options):
 
 def with_covariates(context: Context) -> core.NetworkMargins:
     """The region's margins. Without an index, time takes its place."""
-    options, swap = (
-        context[CovariateOptions],
-        {} if context.index is not None else {"index": "time"},
-    )
-    model = {one: [swap.get(name, name) for name in getattr(options, one)] for one in PARAMETERS}
-    surface = any(name not in BLOCK_COVARIATES for names in model.values() for name in names)
+    options, model = context[CovariateOptions], {}
+    for parameter in PARAMETERS:
+        words = getattr(options, parameter) + f"+{options.space}" * (parameter in options.spatial)
+        words = words.replace("index", "time") if context.index is None else words
+        model[parameter] = [name for name in words.split("+") if name != "none"]
+    surface = options.space != "none"
     return gev.fitted(context, context.region, context.index, surface=surface, **model)
 
 
@@ -103,10 +120,13 @@ def _slopes(
     slope, z, significant = (table[column + end] for end in ("", "_z", "_significant"))
     per, units = _per(context, covariate), context.whole.variable.units * (parameter != "shape")
     label = f"Slope ({units} per {per})".replace("( ", "(")
-    hover = {"Standard error": table[f"{column}_se"], "p-value": table[f"{column}_p"]}
+    hover = {
+        "Standard error": table[f"{column}_se"],
+        "p (likelihood ratio)": table[f"{column}_lr_p"],
+    }
     common: dict[str, Any] = {
         "reasons": table["reason"],
-        "missing_legend": "no fit",
+        "missing_legend": gev.crosses(context),
         "zoom_to": gev.zoom(context),
     }
     figures: dict[str, Figure] = {
@@ -127,9 +147,7 @@ def _slopes(
             hover=hover,
             **common,
         ),
-        "histogram": histogram(
-            "z-scores: with no effect, 95% are within ±2", z, "z-score (no unit)"
-        ),
+        "histogram": histogram("With no effect, few z-scores pass ±2", z, "z-score (no unit)"),
     }
     driver = "time" if covariate == "time" else per.removeprefix("unit of ")
     control = "p <" if options.fdr_method == "none" else "false discovery rate"
@@ -162,8 +180,7 @@ def _surface(
     frame = pd.DataFrame(
         {
             "Coefficient": [
-                f"{one} per {_per(context, of)}" if of else f"{one} (intercept)"
-                for one, _, of in terms
+                f"{one} per {_per(context, of)}" if of else one for one, _, of in terms
             ],
             "Estimate": [f"{value:.3g}" for value in found["estimate"]],
             "Std. error": [f"{value:.2g}" for value in found["se"]],
@@ -179,7 +196,7 @@ def _surface(
             Scale.of(gev.amount(context, name), level),
             hover={"Standard error": table["return_level_se"]},
             reasons=table["reason"],
-            missing_legend="no fit",
+            missing_legend=gev.crosses(context),
             zoom_to=gev.zoom(context),
         ),
         "coefficients": Table("One set of coefficients for all stations", frame),
@@ -201,8 +218,19 @@ VIEWS = [
         "Where the index or time shifts the extremes, site by site or as one trend surface.",
         compute,
         options=[MarginOptions, CovariateOptions],
-        controls=[*(f"covariates.{one}" for one in (*PARAMETERS, "effect")), "margins.source"],
-        more=["covariates.fdr_method", "covariates.fdr", "margins.period", *gev.FIT_CONTROLS],
+        controls=[
+            "covariates.location",
+            "covariates.scale",
+            "covariates.effect",
+            "covariates.space",
+            "margins.source",
+        ],
+        only_if={"covariates.effect": ("covariates.space", "none")},
+        more=[
+            *(f"covariates.{name}" for name in ("shape", "spatial", "fdr_method", "fdr")),
+            "margins.period",
+            *gev.FIT_CONTROLS,
+        ],
         sliders=["percentile"],
     )
 ]

@@ -98,10 +98,12 @@ def fit_notes(context: Context, margins: core.NetworkMargins, table: pd.DataFram
     if "extremal_index" in table and not margins.settings["run"]:
         notes.append(
             f"The median extremal index is {table['extremal_index'].median():.2f}; below 1, "
-            "extreme days cluster and lift the fit above the maxima, which declustering mends."
+            "extreme days cluster, and the fit overstates the maxima until it is declustered."
         )
     cautions = table["caution"][table["converged"]].str.split("; ").explode()
-    notes += [f"At {n:,} of them {text}." for text, n in cautions.value_counts().items() if text]
+    notes += [
+        f"At {n:,} of the stations, {text}." for text, n in cautions.value_counts().items() if text
+    ]
     return notes
 
 
@@ -120,6 +122,11 @@ def focus(context: Context) -> str:
 
 def zoom(context: Context) -> Sequence[str] | None:
     return context.selected if len(context.selected) >= REGION else None
+
+
+def crosses(context: Context, what: str = "fit") -> str:
+    """The legend of the crossed stations, for a view of the region."""
+    return f"no {what}" + ", or not selected" * (len(context.selected) >= REGION)
 
 
 def amount(context: Context, name: str) -> str:

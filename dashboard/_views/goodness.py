@@ -31,14 +31,13 @@ class GoodnessOptions(Options):
     )
 
 
-def uniform_chart(p_values: pd.Series, ids: pd.Index | None = None) -> Chart:
+def uniform_chart(p_values: pd.Series) -> Chart:
     """p-values against the uniform quantiles that they follow where the model holds."""
-    known = p_values.notna().to_numpy()
-    p = p_values[known]
+    p = p_values.dropna()
     expected = core.rank_probabilities(p.rank(method="first"))
     layers = [
         guide("uniform", [0, 1], [0, 1], "if the model holds"),
-        Points("tests", expected, p, 4, ids=None if ids is None else ids[known], alpha=0.7),
+        Points("tests", expected, p, 4, alpha=0.7),
     ]
     axes = Axis("Uniform quantile", (0, 1)), Axis("p-value", (-0.03, 1.03))
     return Chart("All p-values", layers, *axes)
@@ -70,13 +69,13 @@ def compute(context: Context) -> Result:
             marked=table["rejected"],
             marked_legend="rejected",
             reasons=fits["reason"],
-            missing_legend="no fit",
+            missing_legend=gev.crosses(context),
             surface=False,
             zoom_to=gev.zoom(context),
         ),
         "spread": histogram("Distances", distance, _DISTANCE)
         if tests is None
-        else uniform_chart(p, p.index),
+        else uniform_chart(p),
         "worst": Table("The worst fits", frame, [[one] for one in worst.index]),
     }
     notes = gev.fit_notes(context, margins, fits)
@@ -92,6 +91,7 @@ def compute(context: Context) -> Result:
             f"{p.count():,} stations (p < 0.05; chance gives {0.05 * p.count():,.0f}), and at "
             f"{table['rejected'].sum():,} after false discovery control.{gev.failures(fits)}"
         )
+        notes.append(f"No p-value can be below {1 / (options.replicates + 1):.2g}: see Replicates.")
         if lost := distance.count() - p.count():
             notes.append(f"{lost:,} stations have no p-value, as most of their refits failed.")
     return Result(sentence, figures, ("map map spread", "map map worst"), notes)

@@ -32,6 +32,8 @@ def compute(context: Context) -> Result:
             values,
             Scale.of(label, values, diverging=quantity == "shape"),
             hover=hover,
+            marked=table["caution"] != "",
+            marked_legend="caution: see hover",
             reasons=table["reason"],
             missing_legend="no fit",
         ),
@@ -58,7 +60,8 @@ def compute(context: Context) -> Result:
         if trouble := row["reason"] or row["caution"]:
             warning = f"{context.name(station)}{' has no fit' * bool(row['reason'])}: {trouble}."
     notes = [
-        "Tap a station for its return levels. A positive shape is a heavy tail.",
+        "Tap a station for its return levels; their delta band is too low for long periods, where "
+        "One station has better ones. A positive shape is a heavy tail.",
         *gev.fit_notes(context, margins, table),
     ]
     return Result(sentence, figures, ("map map histogram", "map map levels"), notes, warning)
@@ -86,6 +89,7 @@ VIEWS = [
         compute,
         options=[MarginOptions],
         controls=["margins.quantity", "margins.period", "margins.source"],
+        only_if={"margins.period": ("margins.quantity", "return_level")},
         more=gev.FIT_CONTROLS,
         sliders=["percentile"],
     )

@@ -1,5 +1,7 @@
 """The max-stability test over windows and months (Koh, Koch and Davison, Figure 2)."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import param
@@ -11,12 +13,11 @@ from tailscope.dashboard._plots.chart import Axis, Boxes, Chart, Figure, Labels,
 from tailscope.dashboard._plots.common import MONTH_TICKS, guide, station_map
 from tailscope.dashboard._settings import Options
 from tailscope.dashboard._view import Context, Result, View
-from tailscope.dashboard._views.gev import zoom
+from tailscope.dashboard._views.gev import crosses, zoom
 from tailscope.dashboard._views.goodness import uniform_chart
 
 #: Up to this many stations are tested without waiting for Run.
 _QUICK = 100
-_MONTHS_IN_A_LINE = 4
 
 
 class StabilityOptions(Options):
@@ -66,23 +67,26 @@ def compute(context: Context) -> Result:
     words = {one: _month_list(months.get(one, [])) for one in found.bounds.index}
     counts = by_window["rejected"].sum()
     label = "Tests that reject" if yearly else "Months that reject"
+    windows = station_map(
+        context.whole,
+        "Windows in which max-stability is rejected" + ", with their months" * (not yearly),
+        found.windows.map(counts),
+        Scale(label, 0, int(by_window.size().max())),
+        hover={
+            "Window": found.windows,
+            "Rejected": found.windows.map(words).str.replace("\n", " ").replace("", "never"),
+            "Tests": found.windows.map(by_window.size()),
+        },
+        reasons="no test: too few years in common",
+        missing_legend=crosses(context, "test"),
+        surface=False,
+        extra=_outlines(context, found.bounds, list(words.values())),
+        zoom_to=zoom(context),
+    )
+    # Pale stations leave the months legible.
+    layers = [replace(one, alpha=0.45) if one.name == "stations" else one for one in windows.layers]
     figures: dict[str, Figure] = {
-        "map": station_map(
-            context.whole,
-            "Windows in which max-stability is rejected" + ", with their months" * (not yearly),
-            found.windows.map(counts),
-            Scale(label, 0, max(int(counts.max()), 1 if yearly else 4)),
-            hover={
-                "Window": found.windows,
-                "Rejected": found.windows.map(words).str.replace("\n", " ").replace("", "never"),
-                "Tests": found.windows.map(by_window.size()),
-            },
-            reasons="no test: too few years in common",
-            missing_legend="no test",
-            surface=False,
-            extra=_outlines(context, found.bounds, list(words.values())),
-            zoom_to=zoom(context),
-        ),
+        "map": replace(windows, layers=layers),
         "p-values": uniform_chart(tests["p_value"]),
     }
     layout = ["map map p-values"]
@@ -112,9 +116,12 @@ def compute(context: Context) -> Result:
 
 
 def _month_list(months: list[int]) -> str:
-    words = ["rejected" if month == WHOLE_YEAR else str(month) for month in months]
-    starts = range(0, len(words), _MONTHS_IN_A_LINE)
-    return "\n".join(" ".join(words[k : k + _MONTHS_IN_A_LINE]) for k in starts)
+    """Such as "1–3, 7", with three items to a line."""
+    if months == [WHOLE_YEAR]:
+        return "rejected"
+    runs = np.split(months, np.flatnonzero(np.diff(months) > 1) + 1) if months else []
+    items = ["–".join(map(str, np.unique(run[[0, -1]]))) for run in runs]
+    return ",\n".join(", ".join(items[k : k + 3]) for k in range(0, len(items), 3))
 
 
 def _outlines(context: Context, bounds: pd.DataFrame, words: list[str]) -> list[Layer]:

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from tailscope import core
 from tailscope.core.margins.station import daily_series
+from tailscope.dashboard._plots.basemap import basemap_of
 from tailscope.dashboard._plots.chart import (
     Axis,
     Band,
@@ -62,7 +63,9 @@ def fit_view(context: Context) -> Result:
     fit = context.cached(
         core.fit_station, context.network, station, options.model, context.months, *rule
     )
-    figures: dict[str, Figure] = {"map": _locator(context, station)}
+    figures: dict[str, Figure] = {
+        "map": station_map(context.whole, "Tap a station", extra=_shown(context, station))
+    }
     if not fit.converged:
         sentence = f"{name} has no fit. Tap another station, or choose more years or another model."
         return Result(sentence, figures, ("map",), warning=f"The fit failed: {fit.reason}.")
@@ -107,7 +110,7 @@ def fit_view(context: Context) -> Result:
     }
     label = next(label for label, one in _MODELS.items() if one == options.model)
     data = f"{fit.n:,} yearly maxima"
-    notes = ["Tap the map for another station."]
+    notes: list[str] = []
     if rule:
         peaks = "cluster peaks" if common.run else "days"
         data = (
@@ -125,12 +128,25 @@ def fit_view(context: Context) -> Result:
     )
     if np.isnan(chosen["return_level"]):
         sentence = f"At {name} the {common.period}-year level lies below the threshold. Lower it."
-    layout = ("levels levels map table", "levels levels qq density")
+    layout = ("map map map levels levels levels",) * 4 + ("table table qq qq density density",) * 3
     return Result(sentence, figures, layout, notes, fit.caution and f"Caution: {fit.caution}.")
 
 
-def _locator(context: Context, station: str) -> Chart:
-    return station_map(context.whole, f"Stations (shown: {context.name(station)})")
+def _shown(context: Context, station: str) -> list[Layer]:
+    """A mark on the station that the other figures are about, selected or not."""
+    base, row = basemap_of(context.whole), context.whole.positions([station])
+    return [
+        Points(
+            "shown",
+            base.x[row],
+            base.y[row],
+            13,
+            "diamond",
+            color="third",
+            legend="shown",
+            export=False,
+        )
+    ]
 
 
 def _span(row: pd.Series) -> str:
@@ -175,18 +191,16 @@ def threshold_view(context: Context) -> Result:
 
     scale = "modified_scale"
     figures: dict[str, Figure] = {
-        "map": _extremal_map(context),
+        "map": _extremal_map(context, station),
         "excess": banded(
-            "Mean excess: straight where Pareto holds",
+            "Mean excess",
             gev.amount(context, "Mean excess"),
             excess,
             "mean_excess",
         ),
-        "shape": banded(
-            "Shape: level where it holds", "Shape (no unit)", stable, "shape", "shape_"
-        ),
+        "shape": banded("Pareto shape", "Shape (no unit)", stable, "shape", "shape_"),
         "scale": banded(
-            "Modified scale: level too",
+            "Modified scale",
             gev.amount(context, "Scale − shape × threshold"),
             stable,
             scale,
@@ -206,14 +220,15 @@ def threshold_view(context: Context) -> Result:
     if np.isfinite(index):
         sentence += f" in clusters of {1 / index:.2f} on average (extremal index {index:.2f})"
     notes = [
-        "Dashed: the threshold of the percentile. Choose the lowest above which the curves settle, "
-        "within their 95% bands."
+        "Dashed: the percentile's threshold. Above a good one the mean excess is straight, and "
+        "shape and scale are level, within their 95% bands. A wet season also lowers the extremal "
+        "index: choose one season."
     ]
     layout = ("map map excess extremal", "map map shape scale")
     return Result(sentence + ".", figures, layout, notes)
 
 
-def _extremal_map(context: Context) -> Figure:
+def _extremal_map(context: Context, station: str) -> Figure:
     percentile, title = context.shared.percentile, "Extremal index, by intervals"
     margins = context.cached(
         core.fit_margins, context.network, None, context.months, "point_process", percentile
@@ -221,7 +236,9 @@ def _extremal_map(context: Context) -> Figure:
     table = context.cached(margins.table)
     values = table["extremal_index"]
     scale = Scale.of("Extremal index (1: no clusters)", values)
-    return station_map(context.whole, title, values, scale, reasons=table["reason"])
+    return station_map(
+        context.whole, title, values, scale, reasons=table["reason"], extra=_shown(context, station)
+    )
 
 
 VIEWS = [

@@ -22,10 +22,11 @@ def point_process_loglik(y, threshold, per_block, location, scale, shape):
     return -expected - (np.log(sigma[above]) + (1 + 1 / xi[above]) * np.log(base)).sum()
 
 
-def seasons(seed, years, stations, slope):
-    """December to March at independent stations on independent days, and an index.
+def seasons(seed, years, stations, slope, storm_days=1):
+    """December to March at independent stations, and an index.
 
     A season's maximum is GEV with `TRUTH`, its location shifted by `slope` times the index.
+    Days are independent, unless each storm lasts several.
     """
     rng = np.random.default_rng(seed)
     months = pd.period_range("1950-12", periods=12 * years, freq="M")
@@ -34,6 +35,7 @@ def seasons(seed, years, stations, slope):
     dates = dates[dates.month.isin((12, 1, 2, 3))]
     days = dates.to_series().groupby(dates.year + (dates.month == 12)).transform("size").to_numpy()
     arrivals = days[:, None] * rng.exponential(size=(len(dates), stations))
+    arrivals = storm_days * np.min([np.roll(arrivals, k, 0) for k in range(storm_days)], axis=0)
     location, scale, shape = TRUTH
     shift = slope * index[dates.to_period("M")].to_numpy()[:, None]
     values = location + shift + scale * (arrivals**-shape - 1) / shape

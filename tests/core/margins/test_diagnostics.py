@@ -20,10 +20,14 @@ def net():
 def test_each_model_finds_the_level_with_intervals_that_agree(net, model):
     fit, truth = core.fit_station(net, "s0", model), core.gev_return_level(50, *TRUTH)
     kinds = ["bootstrap"] + ["delta", "profile"] * (model != "l_moments")
-    found = pd.concat(core.return_levels(fit, 50, one, replicates=200) for one in kinds)
+    found = pd.concat(core.return_levels(fit, 50, one, replicates=1000) for one in kinds)
     assert ((found["lower"] < truth) & (truth < found["upper"])).all()
-    width = found["upper"] - found["lower"]
-    assert width.max() < 1.25 * width.min() < 0.35 * truth
+    # Resampling years estimates what the sandwich does, and simulating what the Hessian does.
+    source = "maxima" if fit.model == "gev" else "point_process"
+    se = core.fit_margins(net, source=source).table(50)["return_level_se"].item()
+    width = (found["upper"] - found["lower"]).to_list()
+    assert width[0] == pytest.approx(3.92 * se, rel=0.1)
+    assert width[1:] == pytest.approx(width[:0:-1], rel=0.1)
 
     quantiles, density = core.quantile_table(fit), core.density_table(fit)
     assert quantiles["observed"].between(quantiles["lower"], quantiles["upper"]).mean() > 0.9
@@ -61,7 +65,10 @@ def test_profile_intervals_of_short_records_enclose_the_estimate():
 
 
 def test_threshold_plots_are_straight_for_pareto_values():
-    x, u = genpareto.rvs(0.2, 0, 5, 50_000, random_state=np.random.default_rng(2)), np.array([0, 5, 15])
+    x, u = (
+        genpareto.rvs(0.2, 0, 5, 50_000, random_state=np.random.default_rng(2)),
+        np.array([0, 5, 15]),
+    )
     excess, stable = core.mean_excess(x, u, 0.999), core.parameter_stability(x, u, 0.999)
     assert ((excess["lower"] < (5 + 0.2 * u) / 0.8) & ((5 + 0.2 * u) / 0.8 < excess["upper"])).all()
     for name, truth in (("shape", 0.2), ("modified_scale", 5)):

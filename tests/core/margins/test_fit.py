@@ -123,7 +123,8 @@ def test_covariates_are_matched_by_label_and_recovered():
     rng, years = np.random.default_rng(4), np.arange(1000, 4000)
     c = pd.DataFrame({"soi": rng.uniform(-1, 1, 3000)}, years)
     x = pd.Series(
-        genextreme.rvs(-0.1 - 0.1 * c.soi, 30 - 4 * c.soi, 10 + 2 * c.soi, None, random_state=rng), years
+        genextreme.rvs(-0.1 - 0.1 * c.soi, 30 - 4 * c.soi, 10 + 2 * c.soi, None, random_state=rng),
+        years,
     )
     fit = core.fit_gev(x, c, c, c)
     truth = {"location": 30, "soi": -4, "scale": 10, "scale:soi": 2, "shape": 0.1, "shape:soi": 0.1}

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import false_discovery_control, norm
+from scipy.stats import f, false_discovery_control
 from twins.margins import TRUTH, point_process_loglik, seasons
 from twins.networks import network
 
@@ -86,6 +86,8 @@ def test_maxima_equal_the_single_fits(winters):
     assert row["return_level"] == pytest.approx(solo.return_level(50, at))
     assert row["return_level_se"] == pytest.approx(solo.return_level_se(50, at), rel=1e-4)
     assert row["location:time_z"] == pytest.approx(solo.params["time"] / solo.se["time"], rel=1e-4)
+    deviance = 2 * (solo.loglik - core.fit_gev(maxima["s0"], c[["time"]], c[["index"]]).loglik)
+    assert row["slope_lr_p"] == pytest.approx(f.sf(33 * np.expm1(deviance / 39), 1, 33), rel=1e-6)
     assert margins.station("s0").params == pytest.approx(solo.params, abs=1e-7)
 
 
@@ -96,7 +98,7 @@ def test_the_truth_is_recovered_site_by_site_and_as_a_surface(source):
     truth = np.insert(TRUTH, 1, -3)
     z = (table[COEFFICIENTS] - truth) / table[[f"{one}_se" for one in COEFFICIENTS]].to_numpy()
     assert (z.mean().abs() < 0.6).all() and z.std().between(0.7, 1.4).all()
-    discovered = false_discovery_control(2 * norm.sf(table["slope_z"].abs())) <= 0.05
+    discovered = false_discovery_control(table["slope_lr_p"]) <= 0.05
     assert table["slope_significant"].eq(discovered).all() and table["slope"][discovered].max() < 0
 
     elevation = np.r_[np.nan, np.arange(29) % 7 * 100]
@@ -136,6 +138,14 @@ def test_gaps_order_and_poor_stations_change_nothing(winters, source):
     assert not more["converged"][4:].any() and more["return_level"][4:].isna().all()
     assert "only 3 complete blocks" in more.loc["s5", "reason"] and more["reason"][4:].all()
     assert "constant" in fitted(values, index * 0 + 0.3)["reason"].iloc[0]
+
+
+@pytest.mark.parametrize(("source", "days"), [("maxima", 1), ("point_process", 3)])
+def test_slopes_that_are_not_there_are_not_discovered(source, days):
+    net, index = seasons(4, 25, 600, slope=0, storm_days=days)
+    table = core.fit_margins(net, index, source=source).table()
+    assert 0.02 < (table["slope_lr_p"] < 0.05).mean() < 0.075
+    assert not table["slope_significant"].any()
 
 
 def test_what_the_second_step_uses(winters):

@@ -1,0 +1,36 @@
+"""What Chromium draws on the Margins and Checks tabs equals what `core` computes."""
+
+import numpy as np
+
+from tailscope import core
+
+
+def test_surfaces_follow_the_slider_and_a_tap(visitor, simulated_server):
+    net, index = core.example()
+    visitor.open(simulated_server.url + "?view=margins")
+
+    def drawn(figure="map", layer="stations", column="color"):
+        return visitor.column(figure, layer, column).astype(float)
+
+    visitor.slide("Threshold percentile", 1)
+    margins = core.fit_margins(net, source="point_process", percentile=95.5)
+    np.testing.assert_array_equal(drawn(), margins.table(50)["return_level"])
+
+    station = net.ids[core.great_circle_km(net.lon, net.lat, -98, 39).argmin()]
+    visitor.tap(station)
+    levels = margins.station(station).return_level(drawn("levels", "fit", "xs"))
+    np.testing.assert_allclose(drawn("levels", "fit", "ys"), levels, rtol=1e-12)
+    assert drawn("levels", "observed", "y").max() == margins.maxima[station].max()
+
+    visitor.choose("Fitted to", "Yearly maxima")
+    visitor.choose("Map of", "Shape")
+    shapes = core.fit_gev_sites(core.block_maxima(net, "year"))["shape"]
+    np.testing.assert_allclose(drawn(), shapes, atol=1e-8)
+
+    visitor.click("view:covariates")
+    np.testing.assert_array_equal(drawn(), core.fit_margins(net, index).table()["slope_z"])
+
+    visitor.click("view:station")
+    row = core.return_levels(core.fit_station(net, station), 50, "profile").iloc[0]
+    assert row["lower"] >= 100
+    assert f"interval of {row['lower']:.0f} to {row['upper']:.0f}" in visitor.sentence
