@@ -13,7 +13,7 @@ import panel_material_ui as mui
 from tailscope import core
 from tailscope.dashboard import _scenes
 from tailscope.dashboard._page.html import Html, button
-from tailscope.dashboard._page.widgets import Widgets
+from tailscope.dashboard._page.widgets import Widgets, clear
 from tailscope.dashboard._plots.markup import paragraph
 from tailscope.dashboard._session import Outcome, Session
 
@@ -133,7 +133,7 @@ class Deck:
             self._extend(
                 [_scenes.capture(outcome, self._caption.value_input or self._caption.value)]
             )
-            self._caption.param.update(value="", value_input="")
+            clear(self._caption)
         elif verb == "prepare" and self._preparing is None:
             self._preparing = threading.Event()
             threading.Thread(target=self._prepare, args=(self._preparing,), daemon=True).start()

@@ -8,7 +8,7 @@ import panel as pn
 import panel_material_ui as mui
 
 from tailscope.dashboard._page.html import Html, button
-from tailscope.dashboard._page.widgets import Widgets
+from tailscope.dashboard._page.widgets import Widgets, clear
 from tailscope.dashboard._plots.common import MONTH_NAMES
 from tailscope.dashboard._session import Session
 
@@ -151,7 +151,7 @@ class Sidebar:
         )
 
     def _pick(self, action: str) -> None:
-        self._search.param.update(value="", value_input="")
+        clear(self._search)
         self._act(action)
 
     def _toggle(self, _: str) -> None:

@@ -19,6 +19,12 @@ def theme_params(dark: bool) -> dict[str, Any]:
     return {"dark_theme": dark, "theme_config": config}
 
 
+def clear(field: Any) -> None:
+    """Empty a text field. What has been typed but not entered can only be reset through `value`."""
+    field.value = field.value_input
+    field.value = ""
+
+
 class Widgets:
     """One visitor's widgets. `complain` shows what is wrong with a value that was entered."""
 

@@ -27,7 +27,7 @@ def visitor(chromium):
 def simulated_server(chromium):
     with driver.server() as process:
         yield process
-        assert "Traceback" not in process.output()
+        assert "Traceback" not in process.output(), process.output()
 
 
 @pytest.fixture(scope="session")
@@ -38,4 +38,4 @@ def ushcn_server(chromium, shared):
     indices += ["--also-index", data / "enso/soi_monthly.txt"]
     with driver.server(data / "ushcn_daily", *indices) as process:
         yield process
-        assert "Traceback" not in process.output()
+        assert "Traceback" not in process.output(), process.output()

@@ -20,11 +20,15 @@ def download(visitor, label):
 def test_scenes_are_saved_loaded_and_stepped_through(visitor, simulated_server):
     page, sentences = visitor.open(simulated_server.url + "?lag=99&percentile=90").page, []
     expect(page.get_by_role("alert")).to_contain_text("lag must be a whole number")
+    page.get_by_role("textbox", name="Find a station").fill("gauge 335")
+    visitor.click("pick:SIM335")
+    assert visitor.sentence.startswith("Extremes at Simulated gauge 335")
     visitor.press("drawer:scenes")
     for caption in ("<b>Same</b> day", "A day later"):
         page.get_by_role("textbox", name="Caption").fill(caption)
         visitor.press("add")
         expect(page.locator(".scene").last).to_contain_text(caption)
+        expect(page.get_by_role("textbox", name="Caption")).to_have_value("")
         sentences.append(visitor.sentence)
         visitor.slide("Lag", 1)
     saved = download(visitor, "Save scenes").read_bytes()
