@@ -1,8 +1,10 @@
 """One row of Shang, Yan and Zhang's Table 1 for each family, and the intervals' coverage.
 
-    python -m benchmarks.two_step [--repetitions 1000] [--minutes 20]
+    python -m benchmarks.two_step [--repetitions 1000] [--minutes 20] [--site-by-site]
 
 The design is their section 5 at moderate dependence, 50 seasons of 122 days and 25 sites.
+With --site-by-site, ten sites get a GEV each, as in the dashboard, and the coverage of the
+sandwich is set beside the bootstrap's.
 """
 
 import argparse
@@ -24,6 +26,7 @@ MARGINS = {
     "scale:x2": 0.08,
     "shape": 0.2,
 }
+BETA = np.array([*MARGINS.values()])
 #: Range (Smith: tau), then the margins in the order above.
 PAPER = {
     "smith": (86, 69, 49, 57, 78, 27, 35, 45),
@@ -55,26 +58,31 @@ TRUTH = {
 }
 
 
-def repetition(family, number):
-    """For each method, the errors of the estimates and whether their 95% intervals cover."""
+def data_set(family, number, sites):
+    """A network, its sites' GEVs, and the true joint level of the first two."""
     rng = np.random.default_rng([list(TRUTH).index(family), number])
     size, held = TRUTH[family]
-    params, xy = {"range": size, **held}, rng.uniform(-20, 20, (SITES, 2))
-    beta, design = np.array([*MARGINS.values()]), np.c_[np.ones(SITES), xy]
-    gev = design @ beta[:3], design @ beta[3:6], np.full(SITES, beta[6])
+    params, xy = {"range": size, **held}, rng.uniform(-20, 20, (sites, 2))
+    design = np.c_[np.ones(sites), xy]
+    gev = design @ BETA[:3], design @ BETA[3:6], np.full(sites, BETA[6])
     net = twin.daily_network(family, "exponential", params, xy, gev, SEASONS, rng)
+    apart, pair = np.hypot(*(xy[0] - xy[1])), [one[:2] for one in gev]
+    return net, gev, twin.joint_return_level(family, "exponential", params, apart, pair, PERIOD)
+
+
+def repetition(family, number):
+    """For each method, the errors of the estimates and whether their 95% intervals cover."""
+    (net, _, level), (size, held) = data_set(family, number, SITES), TRUTH[family]
     surface = {"location": ("x1", "x2"), "scale": ("x1", "x2"), "surface": True}
     two = core.fit_two_step(net, None, MONTHS, 95, family, "exponential", held, **surface)
     name, value = ("cov", size**2 / 2) if family == "smith" else ("range", size)
-    apart, pair = np.hypot(*(xy[0] - xy[1])), [one[:2] for one in gev]
-    level = twin.joint_return_level(family, "exponential", params, apart, pair, PERIOD)
     rows = []
     for method, fit in ("M1", two.one_step()), ("M2", two):
         if not fit.converged:
             return []
         found, se = fit.dependence.params[name], fit.dependence.se[name]
         table = fit.marginal_fit.coefficients.loc[list(MARGINS)]
-        errors = np.r_[found - value, table["estimate"] - beta]
+        errors = np.r_[found - value, table["estimate"] - BETA]
         covers = np.abs(errors) < stats.norm.ppf(0.975) * np.r_[se, table["se"]]
         joint = fit.joint_return_levels(*net.ids[:2], PERIOD).iloc[0]
         errors = np.r_[errors, joint["return_level"] - level]
@@ -105,12 +113,37 @@ def report(results, tried):
     print(pd.DataFrame(coverage, columns).T.round(1).to_string(), flush=True)
 
 
+def site_by_site(repetitions, deadline):
+    family, rows = "geometric_gaussian", []
+    (size, held), z = TRUTH[family], stats.norm.ppf(0.975)
+    for number in range(1, repetitions + 1):
+        net, gev, level = data_set(family, number, 10)
+        two = core.fit_two_step(net, None, MONTHS, 95, family, "exponential", held)
+        for fit in two, two.bootstrap(100, number):
+            table, joint = fit.margins, fit.joint_return_levels(*net.ids[:2], PERIOD).iloc[0]
+            row = {"errors": fit.settings["uncertainty"]}
+            row["range"] = (
+                abs(fit.dependence.params["range"] - size) < z * fit.dependence.se["range"]
+            )
+            for name, truth in zip(("location", "scale", "shape"), gev, strict=True):
+                row[name] = np.mean(abs(table[name] - truth) < z * table[f"{name}_se"])
+            rows.append(row | {"joint level": joint["lower"] < level < joint["upper"]})
+        if time.monotonic() > deadline:
+            break
+    print(f"Coverage of 95% intervals (%) in {number} data sets")
+    print((100 * pd.DataFrame(rows).groupby("errors").mean()).round(1).to_string())
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repetitions", type=int, default=1000)
     parser.add_argument("--minutes", type=float, default=20)
+    parser.add_argument("--site-by-site", action="store_true")
     arguments = parser.parse_args()
     deadline, results = time.monotonic() + 60 * arguments.minutes, {family: [] for family in TRUTH}
+    if arguments.site_by_site:
+        site_by_site(arguments.repetitions, deadline)
+        return
     for number in range(1, arguments.repetitions + 1):
         for family, runs in results.items():
             if rows := repetition(family, number):

@@ -26,7 +26,8 @@ import sys, time
 import numpy as np
 from spatial_extremes import BrownResnickModel, fit_pairwise_likelihood
 z, xy = (np.genfromtxt(name, delimiter=",", skip_header=1)[:, 1:] for name in sys.argv[1:3])
-start, sample = time.perf_counter(), {"max_pairs": int(sys.argv[3]), "rng": np.random.default_rng(0)}
+sample = {"max_pairs": int(sys.argv[3]), "rng": np.random.default_rng(0)}
+start = time.perf_counter()
 fit = fit_pairwise_likelihood(BrownResnickModel, z, xy[:, :2], **sample)
 print(time.perf_counter() - start, fit.n_pairs_used, -fit.nllh)
 """

@@ -18,11 +18,11 @@ _SPACES = (False, False), (True, False), (True, True)
 
 def paper_models() -> list[MaxStableModel]:
     """The 24 candidates of Shang, Yan and Zhang (2015, section 6.2)."""
-    families = ("schlather", {}), ("geometric_gaussian", {"variance": 9.0})
+    families = {"schlather": {}, "geometric_gaussian": {"variance": 9}}
     shapes = {"exponential": {}, "gaussian": {}, "cauchy": {"smooth": 1}, "matern": {"smooth": 1}}
     return [
-        MaxStableModel(family, correlation, *space, fixed=held | shapes[correlation])
-        for (family, held), correlation, space in product(families, shapes, _SPACES)
+        MaxStableModel(family, correlation, *space, False, families[family] | shapes[correlation])
+        for family, correlation, space in product(families, shapes, _SPACES)
     ]
 
 
@@ -60,7 +60,7 @@ def _row(fit: MaxStableFit, model: MaxStableModel) -> dict[str, object]:
         likelihood = replace(fit._likelihood, model=model)
     except InputError as refusal:
         failed = {"clic": np.nan, "loglik": np.nan, "converged": False, "fit": None}
-        return {"label": model.label, "reason": str(refusal)} | failed
+        return {"label": model.label, "reason": str(refusal), **failed}
     found = summarise(likelihood, likelihood.maximise(), fit.settings, fit._years)
     facts = {name: getattr(found, name) for name in ("clic", "loglik", "converged", "reason")}
     return {"label": model.label, "fit": found} | facts

@@ -7,7 +7,7 @@ import pandas as pd
 from contourpy import contour_generator
 from scipy.ndimage import gaussian_filter, map_coordinates
 
-from tailscope.core._types import Floats, Ints
+from tailscope.core._types import Bools, Floats, Ints
 from tailscope.core.margins.distribution import from_gumbel, gumbel_scale
 from tailscope.core.twostep._estimate import Draws, Estimate
 
@@ -17,7 +17,7 @@ _CELLS, _REACH = 160, 7.0
 _WIDEN = 1.5
 
 
-def _bisect(below: Callable[[Floats], Floats], low: Floats, high: Floats, steps: int) -> Floats:
+def _bisect(below: Callable[[Floats], Bools], low: Floats, high: Floats, steps: int) -> Floats:
     for _ in range(steps):
         middle = (low + high) / 2
         short = below(middle)
@@ -31,7 +31,7 @@ def joint_levels(
     """For each draw, the y with P(both maxima > y) = 1 / period, after `steps` halvings."""
     gev, (law, u) = estimate.gev(draws, rows, index, year), estimate.pair_law(draws, *rows[:, None])
 
-    def too_common(level: Floats) -> Floats:
+    def too_common(level: Floats) -> Bools:
         x, y = np.clip(gumbel_scale(level, *gev), *_HEIGHTS)
         both = np.expm1(-law.exponent(x, y, u[0])) - np.expm1(-np.exp(-x)) - np.expm1(-np.exp(-y))
         return both > 1 / period
@@ -58,7 +58,7 @@ def joint_maxima(
     law, u = estimate.pair_law(draws, *rows[:, None])
     x, chance = rng.gumbel(size=n), rng.random(n)
 
-    def too_low(y: Floats) -> Floats:
+    def too_low(y: Floats) -> Bools:
         """By the distribution function of the second height, given the first."""
         return np.exp(np.exp(-x) - law.exponent(x, y, u[0])) * law.share(y - x, u[0]) < chance
 
@@ -79,7 +79,7 @@ def contours(values: Floats, coverages: Sequence[float]) -> pd.DataFrame:
     root = np.linalg.cholesky(spread + 1e-9 * np.diag(spread.diagonal()))
     cell = 2 * _REACH / _CELLS
     places = (np.linalg.solve(root, points - mean) + _REACH) / cell
-    counts = np.histogram2d(*places, _CELLS, [[-0.5, _CELLS - 0.5]] * 2)[0]
+    counts = np.histogramdd(places.T, _CELLS, [(-0.5, _CELLS - 0.5)] * 2)[0]
     density = gaussian_filter(counts, _WIDEN * points.shape[1] ** (-1 / 6) / cell, mode="constant")
     at_points, tracer = map_coordinates(density, places, order=1), contour_generator(z=density.T)
     rings = []

@@ -278,6 +278,6 @@ def _second_step(
     dependence = fit_places(model, margins.frechet, places, max_km)
     if np.isfinite(dependence.loglik):
         dependence = replace(dependence, _influence=godambe_influence(margins, dependence))
-    settings = {"method": "two_step", "uncertainty": "sandwich", "model": model.label}
-    settings |= {"max_km": max_km, **margins.settings}
+    how = {"method": "two_step", "uncertainty": "sandwich", "model": model.label}
+    settings = {**how, "max_km": max_km, **margins.settings}
     return TwoStepFit(settings, Estimate(margins, dependence), index)

@@ -78,20 +78,25 @@ def _pair(found: Fitted) -> tuple[list[str], str]:
         else:
             complaints.append(f"{context.name(one)} has no fit: {found.table['reason'][one]}.")
     pair = list(dict.fromkeys(pair))[:2]
-    if len(pair) < 2:
-        lon, lat = places["lon"].to_numpy(), places["lat"].to_numpy()
-        years = found.table["n_blocks"][ids].to_numpy()
-        long = (years >= np.median(years)) & (
-            ids.isin(context.selected) | (len(context.selected) < REGION)
-        )
-        starts = (
-            ids.get_indexer(pair) if pair else np.flatnonzero(long if long.any() else years)[:300]
-        )
-        km = core.great_circle_km(lon[starts, None], lat[starts, None], lon, lat)
-        km = np.where(km > 0, km, np.inf) * np.where(long, 1, 1 if pair else 10)
-        start, other = np.unravel_index(km.argmin(), km.shape)
-        pair = [ids[starts[start]], ids[other]]
-    return pair, " ".join(complaints)
+    return pair if len(pair) == 2 else _nearest(found, pair), " ".join(complaints)
+
+
+def _nearest(found: Fitted, given: list[str]) -> list[str]:
+    """The given station and its nearest, or else the closest pair among the longer records."""
+    context, ids = found.context, found.ids
+    lon, lat = context.whole.stations.loc[ids, ["lon", "lat"]].to_numpy().T
+    years = found.table["n_blocks"][ids].to_numpy()
+    lassoed = ids.isin(context.selected) & (len(context.selected) >= REGION)
+    wanted = lassoed if lassoed.sum() > 1 else np.ones(len(ids), bool)
+    if not given:
+        wanted &= years >= min(np.median(years[wanted]), np.sort(years[wanted])[-2])
+    starts = ids.get_indexer(given) if given else np.flatnonzero(wanted)[:300]
+    km = core.great_circle_km(lon[starts, None], lat[starts, None], lon, lat)
+    # Twin stations come last.
+    km = np.where(wanted, np.where(km > 0, km, 1e6), np.inf)
+    km[np.arange(len(starts)), starts] = np.inf
+    start, other = np.unravel_index(km.argmin(), km.shape)
+    return [ids[starts[start]], ids[other]]
 
 
 def compute(context: Context) -> Result:

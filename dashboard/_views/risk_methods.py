@@ -68,6 +68,10 @@ def compute(context: Context) -> Result:
             f"and {ratios.iloc[1]:.2f} times for the shape."
         )
     notes = found.notes(two)
+    if two.settings["source"] == "maxima":
+        notes.append(
+            "Without daily records, step 1 is a GEV for each station, with its own errors."
+        )
     if name:
         notes.append(
             "Each station is tested alone at 5%; the Margins tab controls false discoveries."

@@ -50,16 +50,23 @@ def test_both_methods_find_the_truth_and_two_steps_more_sharply(fit):
     for found in fit, one:
         table, dependence = found.margins, found.dependence
         for name, value in {"location": LOCATION, "slope": -4, "scale": 10, "shape": 0.1}.items():
-            assert (abs(table[name] - value) < 3.5 * table[f"{name}_se"]).all(), name
+            spread = table[f"{name}_se"]
+            if name == "shape" and found is fit:
+                # Its estimated error shrinks with the estimate, so take the one at the truth.
+                spread = (1 + value) / np.sqrt(table["n_exceedances"])
+            assert (abs(table[name] - value) < 3.5 * spread).all(), name
         assert abs(dependence.params["range"] - 150) < 3 * dependence.se["range"]
     table = core.compare_fits({"two": fit, "one": one})
     assert table.loc["slope_se_ratio", "one"] < 0.8
     assert table.loc["slopes_negative", "two"] == 8
 
 
-@pytest.mark.parametrize("model", ["geometric_gaussian exponential variance=6", "extremal_t"])
+@pytest.mark.parametrize(
+    "model", ["geometric_gaussian exponential variance=6", "extremal_t range=99"]
+)
 def test_the_sandwich_is_what_weighting_a_year_does_to_both_steps(fit, model):
     fit = fit.with_model(model)
+    assert fit.converged
     margins, dependence, copies = fit.marginal_fit, fit.dependence, 20
     spread = np.abs(dependence._influence).max(axis=0)
 

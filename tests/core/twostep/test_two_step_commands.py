@@ -9,7 +9,8 @@ NAPA, DAVIS = "USC00046074", "USC00042294"
 @pytest.fixture
 def winters(shared):
     data = [shared / "data/ushcn_california_daily", "--index", shared / "data/enso/soi_monthly.txt"]
-    return [*map(str, data), *["--years", "1949", "2002", "--months", "12", "1", "2", "3", "--min-blocks", "48"]]
+    season = ["--years", 1949, 2002, "--months", 12, 1, 2, 3, "--min-blocks", 48]
+    return list(map(str, data + season))
 
 
 def test_the_california_table(winters, tmp_path, capsys):
