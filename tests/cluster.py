@@ -7,6 +7,7 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 
@@ -62,12 +63,10 @@ def cluster(tmp_path_factory):
 
 
 def draw(shared, task):
-    """A task for the executor's tests: slow, seeded, and telling which process ran it."""
-    import numpy as np
-
+    """A task for the executor's tests: slow and seeded."""
     time.sleep(0.02)
     if task == "bad":
         from tailscope.core import InputError
 
         raise InputError("This task is bad.")
-    return np.array([shared.sum() + np.random.default_rng([7, task]).normal(), os.getpid()])
+    return np.array([shared.sum() + np.random.default_rng([7, task]).normal()])

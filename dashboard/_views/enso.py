@@ -85,7 +85,10 @@ def _sentence(fit: core.EnsoFit, known: Uncertainty) -> str:
 def _surface(fit: core.EnsoFit, image: Image, axis: Axis, value: float, month: int) -> Chart:
     knots, seen, months = fit.surface.knots, fit.index.to_numpy(), fit.index.index.month
     knots = pd.concat([knots, knots[knots["month"] == 0.5].assign(month=12.5)])
-    cuts = [([image.x[0], image.x[-1]], [month, month]), ([value, value], [0.5, 12.5])]
+    cuts: list[tuple[list[float], list[float]]] = [
+        ([image.x[0], image.x[-1]], [month, month]),
+        ([value, value], [0.5, 12.5]),
+    ]
     layers = [
         image,
         Points("rug", seen, months, 7, "tick", color="ink", alpha=0.55, legend="observed months"),

@@ -2,6 +2,7 @@ import socket
 import threading
 
 import numpy as np
+import pandas as pd
 import pytest
 from cluster import cluster, draw  # noqa: F401
 from twins.networks import network, rain
@@ -83,31 +84,6 @@ def test_an_error_on_a_worker_reaches_the_caller(cluster):  # noqa: F811
         run_tasks(draw, SHARED, [0, "bad"], scheduler=cluster.address)
 
 
-def test_killing_workers_midway_changes_nothing_until_none_is_left(
-    cluster,  # noqa: F811
-    expected,
-    monkeypatch,
-):
-    pids, seen = {worker.pid for worker in cluster.workers}, []
-
-    def kill_one(position, result):
-        seen.append(result[1])
-        if len(cluster.workers) == 2 and set(seen) == pids and len(seen) < 20:
-            victim = cluster.workers[0]
-            victim.kill()
-            victim.wait()
-
-    results = run_tasks(draw, SHARED, range(30), scheduler=cluster.address, arrived=kill_one)
-    assert numbers(results) == expected
-    assert len(cluster.workers) == 1
-    monkeypatch.setattr(_executor, "_PATIENCE_SECONDS", 2)
-    last = cluster.workers[0]
-    with pytest.raises(core.InputError, match="has no workers"):
-        run_tasks(
-            draw, SHARED, range(99), scheduler=cluster.address, arrived=lambda *_: last.kill()
-        )
-
-
 def test_blocks_of_pairs_give_the_same_partners_on_the_cluster(cluster):  # noqa: F811
     net = network(rain(0, 1500, 300))
     local, remote = (
@@ -115,3 +91,36 @@ def test_blocks_of_pairs_give_the_same_partners_on_the_cluster(cluster):  # noqa
         for address in (None, cluster.address)
     )
     assert local["max_tqcc"].count() > 250 and local.equals(remote)
+
+
+def test_a_worker_that_dies_midway_changes_no_number(cluster):  # noqa: F811
+    net, index = core.example("grid")
+    fit = core.fit_enso_surface(net.select(box=(-100, -96, 35, 39)), index)
+    cluster.scale(2)
+
+    def kill_one(so_far):
+        if so_far.replicates == 10:
+            victim = cluster.workers[0]
+            victim.kill()
+            victim.wait()
+
+    far = core.bootstrap_surface(fit, 40, scheduler=cluster.address, keep=False, partial=kill_one)
+    assert len(cluster.workers) == 1
+    np.testing.assert_array_equal(far._draws, core.bootstrap_surface(fit, 40, keep=False)._draws)
+    here, there = (
+        core.compare_surfaces(fit, [(1, 4), (2, 4)], 3, scheduler=address, keep=False).table
+        for address in (None, cluster.address)
+    )
+    pd.testing.assert_frame_equal(here, there, check_exact=True)
+
+
+def test_losing_every_worker_is_reported(cluster, monkeypatch):  # noqa: F811
+    """This leaves the cluster empty, so it comes last."""
+    monkeypatch.setattr(_executor, "_PATIENCE_SECONDS", 2)
+
+    def kill_all(position, result):
+        for worker in cluster.workers:
+            worker.kill()
+
+    with pytest.raises(core.InputError, match="has no workers"):
+        run_tasks(draw, SHARED, range(99), scheduler=cluster.address, arrived=kill_all)

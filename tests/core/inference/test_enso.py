@@ -4,7 +4,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from cluster import cluster  # noqa: F401
 from twins import range_surface as twin
 
 from tailscope import core
@@ -150,21 +149,6 @@ def test_the_criteria_find_the_seasons_and_clic_b_is_equation_18(fit):
     assert found.table["clic"][1] == pytest.approx(fit.surface.clic)
     refitted = Resampling(fit._prepared, [fit.surface], 2, 0, True).run(20, keep=False)[:, 0, 0]
     assert found.table["clic_b"][1] == pytest.approx(np.mean(2 * fit.surface.loglik - 4 * refitted))
-
-
-def test_dask_gives_the_same_numbers_although_a_worker_dies(fit, bootstrap, cluster):  # noqa: F811
-    def kill_one(so_far):
-        if so_far.replicates == 10:
-            cluster.workers[0].kill()
-
-    far = core.bootstrap_surface(fit, 40, scheduler=cluster.address, keep=False, partial=kill_one)
-    np.testing.assert_array_equal(far._draws, bootstrap._draws)
-    assert len(cluster.workers) == 1
-    here, there = (
-        core.compare_surfaces(fit, [(1, 4), (2, 4)], 3, scheduler=address, keep=False).table
-        for address in (None, cluster.address)
-    )
-    pd.testing.assert_frame_equal(here, there, check_exact=True)
 
 
 def test_contours_lie_where_the_coefficient_has_their_level(fit, bootstrap):
