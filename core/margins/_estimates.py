@@ -16,7 +16,7 @@ from tailscope.core.margins._sample import covariance
 from tailscope.core.margins.frechet import fit_rows
 from tailscope.core.margins.result import IRREGULAR, IRREGULAR_SHAPE
 
-_THRESHOLD_COLUMNS = ("threshold", "extremal_index", "n_exceedances", "n_days")
+_THRESHOLD_COLUMNS = ("threshold", "extremal_index", "n_exceedances", "n_days", "wet_share")
 
 
 class Estimates(NamedTuple):
@@ -70,6 +70,7 @@ def estimate(records: Records, surface: bool, min_blocks: int) -> Estimates:
     columns = {"n_blocks": blocks, **facts, "converged": reason == "", "reason": reason}
     table = pd.DataFrame(columns, records.net.ids)
     table["caution"] = _cautions(records, theta, table)
+    table = table.drop(columns="wet_share", errors="ignore")
     return Estimates(table, theta, spread, influence, None if surface else ratio_p)
 
 
@@ -98,5 +99,6 @@ def _cautions(records: Records, theta: Floats, table: pd.DataFrame) -> list[str]
     if records.percentile is None:
         flags["blocks without rain are left out"] = records.dry.any(axis=0)
     elif records.net.variable.precipitation:
-        flags["the threshold falls among the dry days"] = table["threshold"].to_numpy() <= 0
+        dry = 1 - table["wet_share"].to_numpy()
+        flags["the threshold falls among the dry days"] = 100 * dry > records.percentile
     return ["; ".join(text for text, at in flags.items() if at[site]) for site in range(len(table))]

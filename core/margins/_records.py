@@ -93,13 +93,14 @@ class Records:
         seen = width - np.diff(np.searchsorted(unseen, np.arange(counted.size + 1) * width))
         per_site = seen.reshape(counted.shape).sum(axis=1)
         sizes = seen if self.per_block else per_site
-        levels = percentiles(days.reshape(len(sizes), -1), sizes, percentile)
+        levels = percentiles(days.reshape(len(sizes), -1), sizes, percentile, not self.per_block)
         levels = np.where(counted, levels.reshape(len(sites), -1), np.inf)
 
         above = np.flatnonzero(days > levels[..., None])
         site, y = above // (blocks * width), days.take(above)
         observed_time = above - np.searchsorted(unseen, above)
         facts = {
+            "wet_share": np.array([np.count_nonzero(one > 0) for one in days]) / per_site,
             "threshold": levels.mean(axis=1, where=counted),
             "extremal_index": intervals_estimates(observed_time, site, len(sites)),
         }
@@ -113,8 +114,13 @@ class Records:
         return Rows.of_exceedances(y, under, levels[counted], share[counted], cells), facts
 
 
-def percentiles(table: Floats, sizes: Ints, percentile: float) -> Floats:
-    """Each row's percentile (linear interpolation) over its `sizes` values; the rest are -inf."""
+def percentiles(table: Floats, sizes: Ints, percentile: float, untie: bool) -> Floats:
+    """Each row's percentile (linear interpolation) over its `sizes` values; the rest are -inf.
+
+    With `untie`, one that falls among equal values moves halfway to the next higher value. That is
+    where rounded values start to exceed it; from the tie itself every excess is half a step too
+    long, which biases the shape downwards.
+    """
     width, position = table.shape[1], percentile / 100 * np.maximum(sizes - 1, 0)
     position = position.round(9)
     low = np.floor(position).astype(np.int64) + width - np.maximum(sizes, 1)
@@ -122,4 +128,8 @@ def percentiles(table: Floats, sizes: Ints, percentile: float) -> Floats:
     top = np.sort(np.partition(table, first, axis=1)[:, first:], axis=1)
     below, above = top[row, low - first], top[row, np.minimum(low + 1, width - 1) - first]
     with np.errstate(invalid="ignore"):
-        return below + position % 1 * (above - below)
+        levels = below + position % 1 * (above - below)
+    if not untie:
+        return levels
+    higher = top.min(axis=1, where=top > above[:, None], initial=np.inf)
+    return np.where((below == above) & (higher < np.inf), (above + higher) / 2, levels)

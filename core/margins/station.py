@@ -10,6 +10,7 @@ import pandas as pd
 from tailscope.core._errors import InputError, check_choice, check_integer, check_number
 from tailscope.core.blocks import split_blocks
 from tailscope.core.margins._covariates import season_of
+from tailscope.core.margins._records import percentiles
 from tailscope.core.margins.clusters import decluster
 from tailscope.core.margins.fit import fit_gev, fit_pareto, fit_point_process
 from tailscope.core.margins.result import MarginFit
@@ -40,7 +41,9 @@ def fit_station(
         fit = fit_gev(maxima, method="likelihood" if model == "gev" else model)
     else:
         days = daily_series(net, station, season)
-        threshold = float(np.nanpercentile(days, check_number("percentile", percentile, 50, 99.99)))
+        check_number("percentile", percentile, 50, 99.99)
+        seen = days.dropna().to_numpy()
+        threshold = percentiles(seen[None], np.array([len(seen)]), percentile, untie=True).item()
         if check_integer("run", run, 0, 365):
             days = decluster(days, threshold, run)
         fitter = fit_pareto if model == "pareto" else fit_point_process

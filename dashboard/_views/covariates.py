@@ -180,11 +180,12 @@ def _surface(
     frame = pd.DataFrame(
         {
             "Coefficient": [
-                f"{one} per {_per(context, of)}" if of else one for one, _, of in terms
+                f"{one} per {_per(context, of)}" if of else f"{one} (intercept)"
+                for one, _, of in terms
             ],
-            "Estimate": [f"{value:.3g}" for value in found["estimate"]],
-            "Std. error": [f"{value:.2g}" for value in found["se"]],
-            "z": found["z"].to_numpy().round(1),
+            "Estimate": [gev.figure(value) for value in found["estimate"]],
+            "SE": [f"{value:.2g}" for value in found["se"]],
+            "z": [f"{value:.1f}" for value in found["z"]],
         }
     )
     level = table["return_level"]
@@ -195,11 +196,12 @@ def _surface(
             level,
             Scale.of(gev.amount(context, name), level),
             hover={"Standard error": table["return_level_se"]},
+            surface=False,
             reasons=table["reason"],
             missing_legend=gev.crosses(context),
             zoom_to=gev.zoom(context),
         ),
-        "coefficients": Table("One set of coefficients for all stations", frame),
+        "coefficients": Table("Coefficients", frame),
     }
     sentence = (
         f"One trend surface for {context.place}, from {gev.method(margins)}, gives a {name} "

@@ -38,9 +38,9 @@ class MarginOptions(Options):
         doc="The return level is passed in one of this many years, on average.",
     )
     source: param.Selector[str] = param.Selector(
-        objects={"Days above the percentile": "point_process", "Yearly maxima": "maxima"},
+        objects={"Extreme days": "point_process", "Yearly maxima": "maxima"},
         label="Fitted to",
-        doc="The point process uses every extreme day, and so has smaller errors than maxima have.",
+        doc="The point process of the days above the percentile has smaller errors than maxima.",
     )
     thresholds: param.Selector[str] = param.Selector(
         objects={"One per station": "station", "One per year": "block"},

@@ -37,7 +37,7 @@ def compute(context: Context) -> Result:
             reasons=table["reason"],
             missing_legend="no fit",
         ),
-        "histogram": histogram(f"Over {context.place}", region[quantity], label),
+        "histogram": histogram(f"Over {context.place}", region[quantity], label, "Count"),
         "levels": _levels(context, margins, station),
     }
     units = "" if quantity == "shape" else f" {context.whole.variable.units}".rstrip()

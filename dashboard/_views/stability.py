@@ -84,7 +84,7 @@ def compute(context: Context) -> Result:
         zoom_to=zoom(context),
     )
     # Pale stations leave the months legible.
-    layers = [replace(one, alpha=0.45) if one.name == "stations" else one for one in windows.layers]
+    layers = [replace(one, alpha=0.7) if one.name == "stations" else one for one in windows.layers]
     figures: dict[str, Figure] = {
         "map": replace(windows, layers=layers),
         "p-values": uniform_chart(tests["p_value"]),
@@ -106,7 +106,7 @@ def compute(context: Context) -> Result:
     for count, text in (
         (
             (tests["null_model"] == "logistic").sum(),
-            "have too few observations for the paper's bootstrap, and use a logistic law",
+            "lack the days for the paper's bootstrap: a logistic law stands in, and rejects less",
         ),
         ((tests["n_ranked"] > 0).sum(), "use ranks at stations whose GEV fit failed"),
         (len(found.tests) - len(tests), "could not be made"),
@@ -147,7 +147,12 @@ def _by_month(tests: pd.DataFrame, level: float) -> Chart:
         Boxes("rejected", share.index - 0.4, share.index + 0.4, 0, share, alpha=0.85),
         guide("chance", [0.5, 12.5], [100 * level] * 2, "chance"),
     ]
-    return Chart("By month", layers, Axis("Month", ticks=MONTH_TICKS), Axis("Windows rejected (%)"))
+    return Chart(
+        "By month",
+        layers,
+        Axis("Month", ticks={k: name[0] for k, name in MONTH_TICKS.items()}),
+        Axis("Windows rejected (%)"),
+    )
 
 
 VIEWS = [

@@ -214,7 +214,7 @@ def threshold_view(context: Context) -> Result:
     }
     index = core.extremal_index(days, threshold, run or None)
     sentence = (
-        f"At {name}, percentile {percentile:g} is {gev.figure(threshold)} "
+        f"At {name}, percentile {percentile:g} gives a threshold of {gev.figure(threshold)} "
         f"{context.whole.variable.units}, passed on {fit.n_exceedances:,} days"
     )
     if np.isfinite(index):

@@ -1,5 +1,7 @@
 """What Chromium draws on the Margins and Checks tabs equals what `core` computes."""
 
+import re
+
 import numpy as np
 
 from tailscope import core
@@ -32,5 +34,5 @@ def test_surfaces_follow_the_slider_and_a_tap(visitor, simulated_server):
 
     visitor.click("view:station")
     row = core.return_levels(core.fit_station(net, station), 50, "profile").iloc[0]
-    assert row["lower"] >= 100
-    assert f"interval of {row['lower']:.0f} to {row['upper']:.0f}" in visitor.sentence
+    said = re.search(r"interval of (\S+) to (\S+)", visitor.sentence).groups()
+    np.testing.assert_allclose(np.array(said, float), row[["lower", "upper"]], rtol=0.005)

@@ -53,7 +53,9 @@ def test_covariates_site_by_site_and_as_a_surface(winters):
     result = dashboard.explore(net, index, "covariates", {"covariates.space": "lon+lat"})
     plane = {"location": ["index", "lon", "lat"], "scale": ["lon", "lat"], "surface": True}
     found = core.fit_margins(net, index, None, "point_process", 95, **plane).coefficients
-    np.testing.assert_array_equal(result.to_frames()["coefficients"]["z"], found["z"].round(1))
+    np.testing.assert_array_equal(
+        result.to_frames()["coefficients"]["z"].astype(float), found["z"].round(1)
+    )
 
 
 def test_the_checks(winters):

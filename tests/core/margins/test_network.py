@@ -45,6 +45,8 @@ def test_the_point_process_and_its_sandwich_equal_the_twin(winters, thresholds, 
         group = "winter" if thresholds == "block" else np.zeros(len(days))
         days["u"] = days.groupby(group)["y"].transform("quantile", 0.95)
         if thresholds == "station":
+            if (days.y == days.u).sum() > 1:
+                days["u"] = (days.u + days.y[days.y > days.u].min()) / 2
             assert row["extremal_index"] == pytest.approx(
                 core.extremal_index(days.y, days.u.iloc[0])
             )
@@ -146,6 +148,21 @@ def test_slopes_that_are_not_there_are_not_discovered(source, days):
     table = core.fit_margins(net, index, source=source).table()
     assert 0.02 < (table["slope_lr_p"] < 0.05).mean() < 0.075
     assert not table["slope_significant"].any()
+
+
+def test_coarse_gauges_keep_their_shape_and_dry_thresholds_are_cautioned():
+    rng = np.random.default_rng(5)
+    depth = rng.exponential(5, (11_000, 40)) * (rng.random((11_000, 40)) < 0.3)
+    net = network(2.54 * np.round(depth / 2.54))
+    table = core.fit_margins(net, source="point_process", percentile=95).table()
+    # From the tie itself the mean shape would be -0.17.
+    assert table["shape"].mean() == pytest.approx(0, abs=0.05) and not table["caution"].any()
+    solo = core.fit_station(net, "s0", "pareto", percentile=95)
+    assert [solo.settings["threshold"], table["threshold"].iloc[0]] == pytest.approx(
+        [4.5 * 2.54] * 2
+    )
+    low = core.fit_margins(net, source="point_process", percentile=70).table()
+    assert low["caution"].eq("the threshold falls among the dry days").all()
 
 
 def test_what_the_second_step_uses(winters):
