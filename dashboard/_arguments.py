@@ -58,6 +58,7 @@ def service_from(arguments: argparse.Namespace) -> "Service":
     options = vars(arguments)
     max_jobs = check_integer("--max-jobs", options.get("max_jobs", 1), 1, 1000)
     network, first = _data.load(arguments)
+    _ = network.lon  # refuses data without coordinates, which no map can show
     logging.getLogger("tailscope").info("Loaded %r", network)
     indices = [first, *(core.standard_index(core.read_index(one)) for one in arguments.also_index)]
 

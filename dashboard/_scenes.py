@@ -90,8 +90,8 @@ def settle(session: Session, scene: Scene) -> tuple[dict[str, Any], str]:
     """The scene's full settings for this visitor, and a warning if its data is not here."""
     settings, warning = dict(scene.settings), ""
     if scene.fingerprint:
-        candidates = (session.state["data"], settings.get("data"), "served", "own", "own-2")
-        for key in candidates:
+        own = session.offers.keys() - session.service.offers.keys()
+        for key in (session.state["data"], settings.get("data"), "served", *own):
             if (
                 key in session.offers
                 and session.offers[key].get().network.fingerprint == scene.fingerprint

@@ -51,6 +51,7 @@ class Session:
         self.on_close: list[Callable[[], None]] = []
         self.outcome: Outcome | None = None
         self._own_indices: dict[str, pd.Series] = {}
+        self._uploads = 0
         self._latest = Latest()
         self._slow: dict[str, SlowJobs] = {}
         self._in_transit: list[object] = []
@@ -125,16 +126,12 @@ class Session:
             name = f"{next(iter(named(index)))} (yours)"
             self._own_indices = dict([*self._own_indices.items(), (name, index)][-5:])
             settings["index"] = name
-        earlier = self.offers.keys() - self.service.offers.keys()
         if network is not None:
-            served = self.offers.get("served")
-            key = "own-2" if "own" in earlier else "own"
-            self.offers[key] = Offer.of(Dataset(network, served.get().indices if served else {}))
-            settings["data"] = key
+            served, self._uploads = self.offers.get("served"), self._uploads + 1
+            own = Offer.of(Dataset(network, served.get().indices if served else {}))
+            settings["data"] = key = f"own-{self._uploads}"
+            self.offers = {**self.service.offers, key: own}
         self.set(settings)
-        if network is not None:
-            for key in earlier:
-                del self.offers[key]
         self.refresh()
 
     def context(self, desk: Desk, settings: Settings | None = None) -> Context:

@@ -110,7 +110,7 @@ class Sidebar:
                 self._years, start=first, end=max(last, first + 1), value=session.state["years"]
             )
             self._season.disabled = net.step == "year"
-            unit = "cells" if net.cell_size else "stations"
+            unit = ("cell" if net.cell_size else "station") + "s" * (len(net.ids) > 1)
             facts = escape(f"{len(net.ids):,} {unit}, {net.variable.name}")
             offer = button(
                 "view:data", "Get real data", "Download NOAA's stations, or upload yours."

@@ -133,10 +133,12 @@ def test_a_fault_in_a_view_is_a_sentence_and_a_log_entry(visit, work, caplog):
 def test_an_upload_is_its_visitors_alone_and_leaves_with_them(visit, small_example):
     mine, other = visit(), visit()
     upload = replace(small_example[0].select(years=(1990, 1999)), name="mine.csv")
+    mine.adopt(replace(upload, name="earlier.csv"))
     mine.adopt(upload, small_example[1].rename("my index"))
     mine.pick([upload.ids[0]])
     mine.start()
     assert mine.settle().context.whole is upload
+    assert len(mine.offers) == len(other.offers) + 1
     assert other.state["stations"] == [] and len(other.indices()) == 1
     with pytest.raises(core.InputError, match="no data set"):
         other.set({"data": mine.state["data"]})
