@@ -6,7 +6,7 @@ differenced, which costs a few evaluations per pair rather than per pair and blo
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,6 +26,7 @@ _LINEAR = ("kappa", "nugget")
 _STARTS = {"smooth": 0.8, "variance": 4.0, "dof": 3.0, "nugget": 0.05, "r": 0.8, "kappa": 0.0}
 #: With less curvature than this in some direction, the data does not tell the parameters apart.
 _FLAT = 1e-4
+_RIDGE = 10
 
 
 class Optimum(NamedTuple):
@@ -172,9 +173,16 @@ class Likelihood:
         if not self.free:
             return Optimum(np.empty(0), self.value(np.empty(0)), "")
         low, high = self.limits
-        x = self._start() if start is None else start
-        top = climb(self.slopes, x, None, 1e-7, 300, lower=low, upper=high, longest=1.5)
-        return self.judge(*top)
+        search = partial(
+            climb, self.slopes, tolerance=1e-7, iterations=300, upper=high, longest=1.5
+        )
+        top = search(self._start() if start is None else start, lower=low)
+        optimum, variance = self.judge(*top), np.array(self.free) == "variance"
+        if np.isnan(optimum.loglik) and (top.x[variance] > np.log(_RIDGE)).any():
+            # A large variance lies on an almost level ridge towards Brown-Resnick: go to its end.
+            end = search(top.x, lower=np.where(variance, high, low))
+            return self.judge(*end) if end.value > top.value - 1e-4 else optimum
+        return optimum
 
     def judge(self, x: Floats, value: float, hessian: Floats, converged: bool) -> Optimum:
         """What to report of the point where a search ended."""

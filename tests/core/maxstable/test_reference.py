@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from tailscope import core
+from tailscope.core.maxstable._husler_reiss import pair_sums
 
 MODELS = {
     "smith_iso": ("smith", "powexp"),
@@ -114,3 +115,25 @@ def test_anisotropy(reference, z, xy):
     for case in reference["brown_resnick_extras"]["anisotropic_fixed"]:
         fit = core.fit_maxstable(z, xy, "brown_resnick", fixed=case["params"])
         assert fit.loglik == pytest.approx(case["loglik"], abs=1e-6)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_wind_maxima_with_a_quarter_missing(shared, name):
+    """No peer has values here, so no search from elsewhere may do better."""
+    z = pd.read_csv(shared / "reference/wind_frechet.csv", index_col=0)
+    xy = pd.read_csv(shared / "reference/wind_coords.csv")[["x_km", "y_km"]]
+    fit = core.fit_maxstable(z, xy, *MODELS[name], anisotropic=name == "smith_aniso")
+    assert fit.reason == ("variance ended on its bound, 50" if "geomgauss" in name else "")
+    assert fit.loglik > fit._likelihood.maximise(fit._x - 0.5).loglik - 1e-4
+
+
+def test_a_range_that_varies_with_the_year(reference, z, xy):
+    case, (i, j) = (
+        reference["brown_resnick_extras"]["time_varying_range_fixed"],
+        np.triu_indices(79, 1),
+    )
+    beta0, beta1, smooth = case["params"].values()
+    of_pair = np.log(2 * np.hypot(*(xy[i] - xy[j]).T) ** smooth) / 2
+    of_year = -smooth / 2 * (beta0 + beta1 * (z.index.to_numpy() - 1985) / 23)
+    sums = pair_sums(np.log(z.to_numpy()), i, j, of_pair, np.empty((0, len(i))), of_year)
+    assert sums.value.sum() == pytest.approx(case["loglik"], abs=1e-6)
