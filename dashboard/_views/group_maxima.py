@@ -14,7 +14,9 @@ def compute(context: Context) -> Result:
     groups = table.attrs["groups"]
     number = pd.Series({one: k for k, ids in enumerate(groups.values(), 1) for one in ids})
     scale = Scale("Group (1 is the northernmost)", 0, len(groups))
-    figures: dict[str, Figure] = {"map": found.map("Bands of latitude", number, scale)}
+    figures: dict[str, Figure] = {
+        "map": found.map("Bands of latitude", number, scale, zoom_to=list(found.ids))
+    }
     for k, (name, rows) in enumerate(table.groupby("group", sort=False)):
         figures[f"group{k + 1}"] = _chart(f"Group {name}", rows, legend=not k)
     names = list(figures)[1:]
@@ -31,8 +33,8 @@ def compute(context: Context) -> Result:
         below = (off["observed"] < off["model"]).mean()
         side = "below" if below == 1 else "above" if below == 0 else "outside"
         sentence = (
-            f"{start} fall {side} the simultaneous 95% band in {off['group'].nunique()} of them, "
-            "so the model misses something there."
+            f"{start} fall {side} the simultaneous 95% band in {off['group'].nunique()} of them. "
+            "Under the model, each group would leave its band one time in twenty."
         )
         if below > 0.5 and found.fit.settings.get("run") == 0:
             notes.append(
@@ -69,8 +71,8 @@ VIEWS = [
         "Whether the model, fitted to pairs, also gives the maxima over whole groups of stations.",
         compute,
         options=OPTIONS,
-        controls=CONTROLS[:4],
-        more=CONTROLS[4:],
+        controls=CONTROLS[:3],
+        more=CONTROLS[3:],
         sliders=["percentile"],
     )
 ]

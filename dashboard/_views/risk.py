@@ -124,7 +124,7 @@ def compute(context: Context) -> Result:
         for method, fit in fits.items()
     }
     own = context.cached(found.fit.marginal_fit.table, period, at)["return_level"]
-    when = f" at {name} {at:g}" if name else ""
+    when = f" with {name} at {at:g}" if name else ""
     figures: dict[str, Figure] = {
         "map": found.map(
             f"Each station's own {period}-year level{when}",

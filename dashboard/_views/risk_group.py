@@ -49,7 +49,7 @@ def compute(context: Context) -> Result:
         fit.exceedance_chances, ids, period, seasons, seed=context.shared.seed, auto=True
     )
     own = context.cached(found.fit.marginal_fit.table, period)["return_level"][ids]
-    when = f" at {found.index_name} 0" if found.index_name else ""
+    when = f" with {found.index_name} at 0" if found.index_name else ""
     scale = Scale.of(amount(context, f"{period}-year level"), own)
     figures: dict[str, Figure] = {
         "map": found.map(

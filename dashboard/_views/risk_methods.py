@@ -101,8 +101,8 @@ VIEWS = [
         "What the daily records add: the two-step fit beside the pairwise fit to maxima alone.",
         compute,
         options=OPTIONS,
-        controls=CONTROLS[:4],
-        more=[*CONTROLS[4:], "model.replicates"],
+        controls=CONTROLS[:3],
+        more=[*CONTROLS[3:], "model.replicates"],
         sliders=["percentile"],
         run_label="Bootstrap",
     )
