@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,7 +34,8 @@ class Batch:
         samples, blocks, size = design.shape
         owner = rows.block // blocks
         order = np.argsort(owner, kind="stable")
-        y, a, b, threshold, cell = (column[order] for column in rows)
+        y, a, b, threshold = (column[order] for column in rows[:4])
+        cell = rows.block[order]
         at = design.reshape(-1, size).take(cell, axis=0)
         offsets = np.append(0, np.bincount(owner, minlength=samples).cumsum())
         return cls(Sample(y, a, b, threshold, cell % blocks, at, terms), offsets)
@@ -43,7 +44,7 @@ class Batch:
     def pooled(cls, batches: Sequence["Batch"]) -> "Batch":
         """All rows as one sample."""
         names = (*Rows._fields, "design")
-        parts = {
+        parts: dict[str, Any] = {
             name: np.concatenate([getattr(one.whole, name) for one in batches]) for name in names
         }
         return cls(replace(batches[0].whole, **parts), np.array([0, len(parts["y"])]))

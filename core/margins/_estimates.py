@@ -1,6 +1,6 @@
 """Fitting a network's records: coefficients, their errors, and the tests of slopes."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -95,7 +95,7 @@ def _exclusions(records: Records, needed: int) -> NDArray[np.object_]:
 
 def _cautions(records: Records, theta: Floats, table: pd.DataFrame) -> list[str]:
     shapes = (records.design * theta) @ records.terms.selector[:, 2]
-    flags = {IRREGULAR: (shapes < IRREGULAR_SHAPE).any(axis=0)}
+    flags: dict[str, Any] = {IRREGULAR: (shapes < IRREGULAR_SHAPE).any(axis=0)}
     if records.percentile is None:
         flags["blocks without rain are left out"] = records.dry.any(axis=0)
     elif records.net.variable.precipitation:

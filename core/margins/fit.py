@@ -130,5 +130,6 @@ def _complete(x: Any, given: tuple[Any, ...]) -> tuple[Floats, Columns, Bools]:
         _inputs.covariates(name, one, x)
         for name, one in zip(_inputs.PARAMETERS, given, strict=False)
     ]
-    kept = ~np.isnan([values, *(one for group in columns for one in group.values())]).any(axis=0)
+    table = np.array([values, *(one for group in columns for one in group.values())])
+    kept = np.isnan(table).sum(axis=0) == 0
     return values[kept], [{k: v[kept] for k, v in group.items()} for group in columns], kept

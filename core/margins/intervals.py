@@ -136,10 +136,12 @@ class _Profile:
         self.tied = int(np.searchsorted(role, 1)) if pareto or abs(height) > 1 else 0
         self.free = np.array([j for j in range(pareto, len(role)) if j != self.tied])
         self.start = self.theta[self.free]
+        self.longest = np.where(role[self.free] == 2, 0.3, np.inf)
 
     def at(self, level: float, start: Floats) -> tuple[float, float, Floats] | None:
         """The profile log likelihood, its slope in the level, and the free coefficients."""
-        optimum = climb(lambda free: self._slopes(level, free)[0], start)
+        with np.errstate(all="ignore"):  # a trial step may leave the support by far
+            optimum = climb(lambda free: self._slopes(level, free)[0], start, longest=self.longest)
         if not optimum.converged:
             return None
         return optimum.value, self._slopes(level, optimum.x)[1], optimum.x

@@ -5,8 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from cluster import cluster  # noqa: F401
 from scipy.optimize import minimize
 from scipy.stats import goodness_of_fit, gumbel_r, kstest
+from twins.margins import seasons
 from twins.networks import network
 from twins.stability import algorithm_1, logistic
 
@@ -140,3 +142,12 @@ def test_the_map_finds_the_month_that_is_not_max_stable(monkeypatch, tmp_path):
     again = core.max_stability_map(replace(net), 6, 199, level=0.005)
     pd.testing.assert_frame_equal(again.tests, found.tests)
     assert len(list(tmp_path.rglob("*.npy"))) == 24
+
+
+def test_a_cluster_gives_the_same_map(cluster, monkeypatch, tmp_path):  # noqa: F811
+    net, maps = seasons(0, 20, 6, slope=0)[0], []
+    for name, scheduler in (("threads", None), ("dask", cluster.address)):
+        monkeypatch.setenv("TAILSCOPE_CACHE", str(tmp_path / name))
+        maps.append(core.max_stability_map(net, 3, 19, scheduler=scheduler).tests)
+    assert maps[0]["null_model"].eq("empirical").all()
+    pd.testing.assert_frame_equal(*maps, check_exact=True)
