@@ -136,7 +136,7 @@ def _slopes(
             z,
             Scale.of("z-score (slope / standard error)", z, diverging=True),
             hover={label: slope, **hover},
-            marked=significant,
+            extra=gev.diamonds(context, table.index[significant], "significant"),
             **common,
         ),
         "slope": station_map(
@@ -222,14 +222,13 @@ VIEWS = [
         options=[MarginOptions, CovariateOptions],
         controls=[
             "covariates.location",
-            "covariates.scale",
             "covariates.effect",
             "covariates.space",
             "margins.source",
         ],
         only_if={"covariates.effect": ("covariates.space", "none")},
         more=[
-            *(f"covariates.{name}" for name in ("shape", "spatial", "fdr_method", "fdr")),
+            *(f"covariates.{name}" for name in ("scale", "shape", "spatial", "fdr_method", "fdr")),
             "margins.period",
             *gev.FIT_CONTROLS,
         ],

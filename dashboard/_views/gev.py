@@ -9,6 +9,7 @@ import param
 from numpy.typing import ArrayLike
 
 from tailscope import core
+from tailscope.dashboard._plots.basemap import basemap_of
 from tailscope.dashboard._plots.chart import Axis, Band, Chart, Line, Points
 from tailscope.dashboard._settings import Options
 from tailscope.dashboard._view import REGION, Context
@@ -122,6 +123,16 @@ def focus(context: Context) -> str:
 
 def zoom(context: Context) -> Sequence[str] | None:
     return context.selected if len(context.selected) >= REGION else None
+
+
+def diamonds(
+    context: Context, ids: Sequence[str], legend: str, color: str = "ink", size: int = 7
+) -> list[Points]:
+    """Marks that, unlike rings, stay apart from those of a selection."""
+    base, rows = basemap_of(context.whole), context.whole.positions(ids)
+    names = {"id": np.array(ids, object)}
+    place = base.x[rows], base.y[rows], size
+    return [Points(legend, *place, "diamond", color=color, legend=legend, hover=names)]
 
 
 def crosses(context: Context, what: str = "fit") -> str:

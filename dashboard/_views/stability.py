@@ -18,6 +18,8 @@ from tailscope.dashboard._views.goodness import uniform_chart
 
 #: Up to this many stations are tested without waiting for Run.
 _QUICK = 100
+#: More windows than this have no room to list their months, and show how many there are.
+_LISTED = 30
 
 
 class StabilityOptions(Options):
@@ -66,10 +68,13 @@ def compute(context: Context) -> Result:
     months = {one: part["month"].tolist() for one, part in rejected.groupby("window")}
     words = {one: _month_list(months.get(one, [])) for one in found.bounds.index}
     counts = by_window["rejected"].sum()
+    listed = len(words) <= _LISTED
+    texts = [words[one] if listed else str(len(months.get(one, ())) or "") for one in words]
     label = "Tests that reject" if yearly else "Months that reject"
     windows = station_map(
         context.whole,
-        "Windows in which max-stability is rejected" + ", with their months" * (not yearly),
+        "Windows in which max-stability is rejected"
+        + (", with their months" if listed else ", and how often") * (not yearly),
         found.windows.map(counts),
         Scale(label, 0, int(by_window.size().max())),
         hover={
@@ -80,7 +85,7 @@ def compute(context: Context) -> Result:
         reasons="no test: too few years in common",
         missing_legend=crosses(context, "test"),
         surface=False,
-        extra=_outlines(context, found.bounds, list(words.values())),
+        extra=_outlines(context, found.bounds, texts),
         zoom_to=zoom(context),
     )
     # Pale stations leave the months legible.

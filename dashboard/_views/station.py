@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 
 from tailscope import core
 from tailscope.core.margins.station import daily_series
-from tailscope.dashboard._plots.basemap import basemap_of
 from tailscope.dashboard._plots.chart import (
     Axis,
     Band,
@@ -132,21 +131,8 @@ def fit_view(context: Context) -> Result:
     return Result(sentence, figures, layout, notes, fit.caution and f"Caution: {fit.caution}.")
 
 
-def _shown(context: Context, station: str) -> list[Layer]:
-    """A mark on the station that the other figures are about, selected or not."""
-    base, row = basemap_of(context.whole), context.whole.positions([station])
-    return [
-        Points(
-            "shown",
-            base.x[row],
-            base.y[row],
-            13,
-            "diamond",
-            color="third",
-            legend="shown",
-            export=False,
-        )
-    ]
+def _shown(context: Context, station: str) -> list[Points]:
+    return gev.diamonds(context, [station], "shown", "third", 13)
 
 
 def _span(row: pd.Series) -> str:
