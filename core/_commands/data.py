@@ -1,9 +1,6 @@
 """`tailscope inspect`, `convert` and `download`."""
 
 import argparse
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +8,7 @@ import pandas as pd
 
 from tailscope import core
 from tailscope.core._commands import _data
+from tailscope.core._commands._shell import progress, show
 from tailscope.core._storage import atomic
 from tailscope.core.io.download import ELEMENTS, INDICES
 from tailscope.core.io.errors import OnlyStations
@@ -50,32 +48,6 @@ def register(commands: Any) -> None:
     parser.set_defaults(run=_download)
 
 
-@contextmanager
-def _progress() -> Iterator[None]:
-    """One line that is rewritten on a terminal; elsewhere, a line for each stage."""
-    live, shown = sys.stderr.isatty(), ""
-
-    def show(label: str, done: int, total: int) -> None:
-        nonlocal shown
-        if live and (line := f"{label[:70]} {done / total:.0%}" if total else label[:70]) != shown:
-            print("\r\033[K" + (shown := line), end="", file=sys.stderr, flush=True)
-        elif not live and label != shown and label.startswith("Downloading"):
-            print(shown := label, file=sys.stderr)
-
-    try:
-        with core.monitor(show):
-            yield
-    finally:
-        if live:
-            print("\r\033[K", end="", file=sys.stderr)
-
-
-def _show(text: object) -> None:
-    """Print, even where the terminal's code page lacks a character."""
-    encoding = sys.stdout.encoding or "utf-8"
-    print(str(text).encode(encoding, "replace").decode(encoding))
-
-
 def _index_line(index: pd.Series) -> str:
     counts = core.enso_phase(index).value_counts(sort=False)
     phases = ", ".join(f"{count} {phase}" for phase, count in counts.items())
@@ -87,33 +59,33 @@ def _index_line(index: pd.Series) -> str:
 
 def _inspect(arguments: argparse.Namespace) -> None:
     if arguments.index and not arguments.data and not arguments.example:
-        _show(_index_line(core.read_index(arguments.index, arguments.index_column)))
+        show(_index_line(core.read_index(arguments.index, arguments.index_column)))
         return
     try:
-        with _progress():
+        with progress():
             network, index = _data.load(arguments)
     except OnlyStations:
         stations = core.read_stations(arguments.data, encoding=arguments.encoding)
-        _show(f"A station list of {len(stations):,} stations, with no values\n")
-        _show(stations.head(10).to_string())
+        show(f"A station list of {len(stations):,} stations, with no values\n")
+        show(stations.head(10).to_string())
         return
-    _show(_data.select(network, arguments).report)
+    show(_data.select(network, arguments).report)
     if index is not None:
-        _show("\n" + _index_line(index))
+        show("\n" + _index_line(index))
 
 
 def _convert(arguments: argparse.Namespace) -> None:
     named = [*arguments.data, arguments.stations, arguments.index]
     if arguments.out.resolve() in [Path(one).resolve() for one in named if one]:
         raise core.InputError(f"--out would overwrite the input {arguments.out}. Choose another.")
-    with _progress():
+    with progress():
         network = _data.select(_data.load(arguments)[0], arguments)
     _save(network, arguments.out)
 
 
 def _save(network: core.Network, path: Path) -> None:
     core.save(network, path)
-    _show(f"{network.report}\n\nSaved as {path}")
+    show(f"{network.report}\n\nSaved as {path}")
 
 
 def _download(arguments: argparse.Namespace) -> None:
@@ -121,12 +93,12 @@ def _download(arguments: argparse.Namespace) -> None:
     if arguments.what not in INDICES:
         keys = ("state", "country", "box", "years", "min_complete", "variable", "presumed_zero")
         options = {key: getattr(arguments, key) for key in keys}
-        with _progress():
+        with progress():
             network = core.download_stations(arguments.what, **options, **common)
         _save(network, arguments.out)
         return
-    with _progress():
+    with progress():
         index = core.download_index(arguments.what, **common)
     with atomic(arguments.out) as scratch:
         scratch.write_text(index.to_csv(index_label="date", lineterminator="\n"), "utf-8")
-    _show(f"{_index_line(index)}\n\nSaved as {arguments.out}")
+    show(f"{_index_line(index)}\n\nSaved as {arguments.out}")

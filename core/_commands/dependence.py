@@ -8,14 +8,14 @@ import pandas as pd
 
 from tailscope import core
 from tailscope.core._commands import _data
-from tailscope.core._storage import atomic
+from tailscope.core._commands._shell import add_command, show, write_csv
 from tailscope.core.dependence._tails import MARGINS
 from tailscope.core.dependence.discovery import FDR_METHODS
 from tailscope.core.dependence.madogram import ESTIMATORS, SPLITS
 
 
 def register(commands: Any) -> None:
-    add = _command(commands, "tqcc", "test pairs of stations for tail dependence", _tqcc)
+    add = add_command(commands, "tqcc", "test pairs of stations for tail dependence", _tqcc)
     add("--percentile", type=float, default=95)
     add("--lag", type=int, default=0, metavar="DAYS")
     add("--radius", type=float, default=136, metavar="KM", help="pairs this close are tested")
@@ -27,20 +27,12 @@ def register(commands: Any) -> None:
     add("--out-stations", type=Path, metavar="FILE.csv", help="each station over all partners")
     add("--scheduler", metavar="ADDRESS", help="work through all pairs on this Dask cluster")
 
-    add = _command(commands, "madogram", "extremal coefficients against distance", _madogram)
+    add = add_command(commands, "madogram", "extremal coefficients against distance", _madogram)
     add("--block", choices=("month", "year"), help="default: months, where the data has them")
     add("--split", choices=SPLITS, default="none", help="phase needs --index")
     add("--estimator", choices=ESTIMATORS, default="madogram")
     add("--max-distance", type=float, default=1000, metavar="KM")
     add("--out", type=Path, metavar="FILE.csv", help="each pair's coefficient")
-
-
-def _command(commands: Any, name: str, about: str, run: Any) -> Any:
-    parser = commands.add_parser(name, help=about, description=about)
-    _data.add_data_arguments(parser)
-    _data.add_selection_arguments(parser)
-    parser.set_defaults(run=run)
-    return parser.add_argument
 
 
 def _tqcc(arguments: argparse.Namespace) -> None:
@@ -60,21 +52,21 @@ def _tqcc(arguments: argparse.Namespace) -> None:
     if net.years[0] < net.years[1]:
         null = found.null_check()
         rates[f"shifted {null.attrs['years']} years"] = core.rejection_rates(null)
-    print(f"{net.label}: {len(net.ids):,} stations, {len(found.tests):,} pairs in the radius")
-    print(pd.DataFrame.from_dict(rates, "index").round(4).to_string(), end="\n\n")
+    show(f"{net.label}: {len(net.ids):,} stations, {len(found.tests):,} pairs in the radius")
+    show(pd.DataFrame.from_dict(rates, "index").round(4).to_string() + "\n")
     top = found.with_chi(found.tests.nlargest(10, "tqcc"))
     columns = ["source", "target", "distance_km", "tqcc", "chi", "significant", "poor_tail"]
-    print(top[columns].round(3).to_string(index=False))
-    print("q is not a probability, and lies far below the tail dependence index.")
+    show(top[columns].round(3).to_string(index=False))
+    show("q is not a probability, and lies far below the tail dependence index.")
     if len(found.fallbacks):
-        print(f"Rank margins, as no tail could be fitted: {', '.join(found.fallbacks.index)}")
+        show(f"Rank margins, as no tail could be fitted: {', '.join(found.fallbacks.index)}")
     if len(found.poor_tails):
         poor = ", ".join(found.poor_tails.index)
-        print(f"A poor tail fit inflates q at {poor}. --margins checked mends it.")
+        show(f"A poor tail fit inflates q at {poor}. --margins checked mends it.")
     if arguments.out:
-        _write(found.pairs, arguments.out)
+        write_csv(found.pairs, arguments.out)
     if arguments.out_stations:
-        _write(found.stations.reset_index(), arguments.out_stations)
+        write_csv(found.stations.reset_index(), arguments.out_stations)
 
 
 def _madogram(arguments: argparse.Namespace) -> None:
@@ -89,12 +81,7 @@ def _madogram(arguments: argparse.Namespace) -> None:
         estimator=arguments.estimator,
         max_distance_km=arguments.max_distance,
     )
-    print(f"{net.label}: {len(net.ids):,} stations, {curve.n_pairs:,} pairs, {len(maxima)} blocks")
-    print(curve.bins.round(3).to_string(index=False))
+    show(f"{net.label}: {len(net.ids):,} stations, {curve.n_pairs:,} pairs, {len(maxima)} blocks")
+    show(curve.bins.round(3).to_string(index=False))
     if arguments.out:
-        _write(curve.pairs, arguments.out)
-
-
-def _write(table: pd.DataFrame, path: Path) -> None:
-    with atomic(path) as scratch:
-        table.to_csv(scratch, index=False)
+        write_csv(curve.pairs, arguments.out)

@@ -9,8 +9,7 @@ import pandas as pd
 
 from tailscope import core
 from tailscope.core._commands import _data
-from tailscope.core._commands.data import _progress, _show
-from tailscope.core._commands.dependence import _command, _write
+from tailscope.core._commands._shell import add_command, progress, show, write_csv
 from tailscope.core._errors import check_number
 from tailscope.core.inference.surface_intervals import FEWEST_REPLICATES
 from tailscope.core.maxstable._surface_model import SURFACE_FAMILIES
@@ -23,7 +22,7 @@ def register(commands: Any) -> None:
         ("enso-validate", "check the range surface out of sample", _validate),
     ):
         fallback = "CLIC alone" if run is _compare else "the jackknife"
-        add = _command(commands, name, about, run)
+        add = add_command(commands, name, about, run)
         add("--family", choices=SURFACE_FAMILIES, default="brown_resnick")
         add("--isotropic", action="store_true")
         add("--margins", choices=("gev", "ranks"), default="gev")
@@ -52,7 +51,7 @@ def _fit(
     arguments: argparse.Namespace, net: core.Network, index: pd.Series, **more: Any
 ) -> core.EnsoFit:
     model = getattr(arguments, "knots", (1, 1)), not arguments.isotropic, arguments.max_distance
-    with _progress():
+    with progress():
         fit = core.fit_enso_surface(
             net, index, *model, family=arguments.family, margins=arguments.margins, **more
         )
@@ -60,7 +59,7 @@ def _fit(
         f"{net.label}: {len(net.ids):,} stations, {fit.surface.n_blocks:,} months, "
         f"{fit.surface.n_pairs:,} pairs within {fit.settings['max_km']:g} km"
     )
-    _show("\n".join([heading, *fit.notes]))
+    show("\n".join([heading, *fit.notes]))
     return fit
 
 
@@ -70,14 +69,14 @@ def _resampling(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def _intervals(arguments: argparse.Namespace, fit: core.EnsoFit) -> core.SurfaceIntervals:
-    with _progress():
+    with progress():
         if arguments.replicates:
             found = core.bootstrap_surface(fit, **_resampling(arguments))
         else:
             found = core.jackknife_surface(
                 fit, arguments.block_years, scheduler=arguments.scheduler
             )
-    _show(
+    show(
         f"{arguments.level:.0%} intervals by {found.method} over {found.n_blocks} blocks: "
         f"{found.replicates} refits, {found.failed} failed. {found.warning}"
     )
@@ -85,40 +84,40 @@ def _intervals(arguments: argparse.Namespace, fit: core.EnsoFit) -> core.Surface
 
 
 def _report(arguments: argparse.Namespace, table: pd.DataFrame) -> None:
-    _show("\n" + table.round(3).to_string(index=False))
+    show("\n" + table.round(3).to_string(index=False))
     if arguments.out:
-        _write(table, arguments.out)
+        write_csv(table, arguments.out)
 
 
 def _enso(arguments: argparse.Namespace) -> None:
     fit = _fit(arguments, *_load(arguments))
     intervals = _intervals(arguments, fit)
-    _show("\n" + intervals.parameters(arguments.level).round(3).to_string())
+    show("\n" + intervals.parameters(arguments.level).round(3).to_string())
     month, index = np.meshgrid(fit.months, [fit.index_value(step) for step in (-1, 0, 1)])
     table = pd.DataFrame({"index": index.ravel(), "month": month.ravel()})
     ranges = intervals.range(table["index"], table["month"], arguments.level)
     _report(arguments, table.join(ranges.add_suffix("_km")))
-    _show("\n" + intervals.verdict())
+    show("\n" + intervals.verdict())
 
 
 def _compare(arguments: argparse.Namespace) -> None:
     fit = _fit(arguments, *_load(arguments))
-    with _progress():
+    with progress():
         found = core.compare_surfaces(fit, **_resampling(arguments))
     _report(arguments, found.table)
     criterion = "CLIC^b" if found.replicates else "CLIC"
-    _show(f"\nBest by {criterion}: --knots {found.best[0]} {found.best[1]}")
+    show(f"\nBest by {criterion}: --knots {found.best[0]} {found.best[1]}")
 
 
 def _validate(arguments: argparse.Namespace) -> None:
     net, index = _load(arguments)
     maxima = core.block_maxima(net, "month")
-    with _progress():
+    with progress():
         tested = core.max_stability_map(net, seed=arguments.seed, scheduler=arguments.scheduler)
     if not (rejected := tested.tests["rejected"].sum()):
-        _show(f"{net.label}: no window-month fails the max-stability test, so none is held out.")
+        show(f"{net.label}: no window-month fails the max-stability test, so none is held out.")
         return
     fit = _fit(arguments, net, index, held_out=tested.held_out(maxima))
-    _show(f"{rejected} of {len(tested.tests)} window-months are held out.")
+    show(f"{rejected} of {len(tested.tests)} window-months are held out.")
     intervals = _intervals(arguments, fit)
     _report(arguments, core.validate_surface(fit, tested.windows, intervals, level=arguments.level))

@@ -8,7 +8,7 @@ import pandas as pd
 
 from tailscope import core
 from tailscope.core._commands import _data
-from tailscope.core._commands.dependence import _command, _write
+from tailscope.core._commands._shell import add_command, show, write_csv
 from tailscope.core._errors import listing
 from tailscope.core.dependence.discovery import FDR_METHODS
 from tailscope.core.margins._inputs import PARAMETERS
@@ -22,7 +22,9 @@ _CSV: dict[str, Any] = {"type": Path, "metavar": "FILE.csv"}
 
 
 def register(commands: Any) -> None:
-    add = _command(commands, "margins", "fit the GEV of every station's yearly maximum", _margins)
+    add = add_command(
+        commands, "margins", "fit the GEV of every station's yearly maximum", _margins
+    )
     add("--source", choices=SOURCES, default="maxima")
     add("--percentile", **_PERCENTILE)
     add("--thresholds", choices=THRESHOLDS, default="station", help="one percentile for each")
@@ -40,7 +42,7 @@ def register(commands: Any) -> None:
     add("--seed", type=int, default=0)
     add("--out", **_CSV, help="a row per station")
 
-    add = _command(commands, "station", "one station's return levels and diagnostics", _station)
+    add = add_command(commands, "station", "one station's return levels and diagnostics", _station)
     add("--id", required=True, help="the station")
     add("--model", choices=MODELS, default="gev")
     add("--percentile", **_PERCENTILE)
@@ -55,7 +57,9 @@ def register(commands: Any) -> None:
     add("--out-density", **_CSV, help="the numbers of the density plot")
     add("--out-thresholds", **_CSV, help="mean excess and parameter stability")
 
-    add = _command(commands, "max-stability", "test max-stability by window and month", _stability)
+    add = add_command(
+        commands, "max-stability", "test max-stability by window and month", _stability
+    )
     add("--window-size", type=int, default=25, metavar="N", help="stations per window")
     add("--replicates", type=int, default=200, metavar="N")
     add("--level", type=float, default=0.05, help="of each test")
@@ -71,8 +75,8 @@ def _given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
 
 
 def _heading(net: core.Network, settings: Any) -> None:
-    print(f"{net.label}, {net.years[0]}-{net.years[1]}, in {net.variable.units}")
-    print(", ".join(f"{name}={value}" for name, value in settings.items()), end="\n\n")
+    show(f"{net.label}, {net.years[0]}-{net.years[1]}, in {net.variable.units}")
+    show(", ".join(f"{name}={value}" for name, value in settings.items()), end="\n\n")
 
 
 def _margins(arguments: argparse.Namespace) -> None:
@@ -85,26 +89,26 @@ def _margins(arguments: argparse.Namespace) -> None:
         reason = table["reason"].mode()[0]
         raise core.InputError(f"No fit succeeded: {reason}. Choose more years or fewer covariates.")
     _heading(net, {**margins.settings, "period": arguments.period})
-    print(f"{table['converged'].sum():,} of {len(table):,} stations fitted")
-    print(table[[*PARAMETERS, "return_level"]].describe().iloc[3:].round(3).to_string())
+    show(f"{table['converged'].sum():,} of {len(table):,} stations fitted")
+    show(table[[*PARAMETERS, "return_level"]].describe().iloc[3:].round(3).to_string())
     if arguments.surface:
-        print(f"\n{margins.coefficients.to_string()}")
+        show(f"\n{margins.coefficients.to_string()}")
     else:
         for name in (one.removesuffix("_z") for one in table if one.endswith("_z")):
             signs = table[name][table[f"{name}_significant"]] > 0
-            print(f"{name}: significantly positive at {signs.sum()}, negative at {(~signs).sum()}")
+            show(f"{name}: significantly positive at {signs.sum()}, negative at {(~signs).sum()}")
     if arguments.check is not None:
         check = core.ks_check(margins, arguments.check, arguments.seed, arguments.fdr)
-        print(
+        show(
             f"Kolmogorov-Smirnov: p < 0.05 at {(check['p_value'] < 0.05).sum()} of "
             f"{check['p_value'].count()}, and {check['rejected'].sum()} after FDR control"
         )
         table = table.join(check.add_prefix("ks_"))
     for column, prefix in (("reason", "No fit"), ("caution", "Caution")):
         for text, rows in table[table[column] != ""].groupby(column):
-            print(f"{prefix}, {text}: {listing(rows.index)}")
+            show(f"{prefix}, {text}: {listing(rows.index)}")
     if arguments.out:
-        _write(table.reset_index(), arguments.out)
+        write_csv(table.reset_index(), arguments.out)
 
 
 def _station(arguments: argparse.Namespace) -> None:
@@ -117,26 +121,24 @@ def _station(arguments: argparse.Namespace) -> None:
     how = _given(arguments, "periods", "level", "replicates", "seed")
     levels = core.return_levels(fit, interval=interval, **how)
     _heading(net, {"model": arguments.model, **fit.settings, "n": fit.n, **levels.attrs})
-    print(pd.DataFrame({"estimate": fit.params, "se": fit.se}).round(4).to_string(), end="\n\n")
-    print(levels.round(3).to_string())
+    show(pd.DataFrame({"estimate": fit.params, "se": fit.se}).round(4).to_string() + "\n")
+    show(levels.round(3).to_string())
     if fit.model != "gev":
         index = core.extremal_index(daily_series(net, arguments.id), fit.settings["threshold"])
-        print(
-            f"\n{fit.n_exceedances:,} exceedances; extremal index {index:.3f} before declustering"
-        )
+        show(f"\n{fit.n_exceedances:,} exceedances; extremal index {index:.3f} before declustering")
     if fit.caution:
-        print(f"Caution: {fit.caution}")
+        show(f"Caution: {fit.caution}")
     if arguments.out:
-        _write(levels.reset_index(), arguments.out)
+        write_csv(levels.reset_index(), arguments.out)
     if arguments.out_quantiles:
-        _write(core.quantile_table(fit, arguments.level), arguments.out_quantiles)
+        write_csv(core.quantile_table(fit, arguments.level), arguments.out_quantiles)
     if arguments.out_density:
-        _write(core.density_table(fit).reset_index(), arguments.out_density)
+        write_csv(core.density_table(fit).reset_index(), arguments.out_density)
     if arguments.out_thresholds:
         days = daily_series(net, arguments.id)
         stable = core.parameter_stability(days, level=arguments.level).drop(columns="n_exceedances")
         table = core.mean_excess(days, level=arguments.level).join(stable)
-        _write(table.reset_index(), arguments.out_thresholds)
+        write_csv(table.reset_index(), arguments.out_thresholds)
 
 
 def _stability(arguments: argparse.Namespace) -> None:
@@ -150,13 +152,13 @@ def _stability(arguments: argparse.Namespace) -> None:
     }
     table = pd.DataFrame.from_dict(rows, "index", columns=["tests", "rejected months"])
     _heading(net, found.settings)
-    print(found.bounds.round(2).join(table, how="inner").to_string())
-    print(f"\n{tests['rejected'].sum():,} of {len(tests):,} tests reject max-stability")
+    show(found.bounds.round(2).join(table, how="inner").to_string())
+    show(f"\n{tests['rejected'].sum():,} of {len(tests):,} tests reject max-stability")
     if logistic := (tests["null_model"] == "logistic").sum():
-        print(
-            f"{logistic:,} have too few observations for empirical angles, and use a logistic law"
-        )
+        show(f"{logistic:,} have too few observations for empirical angles, and use a logistic law")
     if arguments.out:
-        _write(found.tests, arguments.out)
+        write_csv(found.tests, arguments.out)
     if arguments.out_windows:
-        _write(found.windows.reset_index().join(found.bounds, on="window"), arguments.out_windows)
+        write_csv(
+            found.windows.reset_index().join(found.bounds, on="window"), arguments.out_windows
+        )

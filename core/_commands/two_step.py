@@ -8,8 +8,7 @@ import pandas as pd
 
 from tailscope import core
 from tailscope.core._commands import _data
-from tailscope.core._commands.data import _progress, _show
-from tailscope.core._commands.dependence import _command, _write
+from tailscope.core._commands._shell import add_command, progress, show, write_csv
 from tailscope.core.margins.network import SOURCES, THRESHOLDS
 
 _MODEL = "geometric_gaussian exponential variance=9"
@@ -68,7 +67,7 @@ def register(commands: Any) -> None:
 
 
 def _fitting(commands: Any, name: str, about: str, run: Any) -> Any:
-    add = _command(commands, name, about, run)
+    add = add_command(commands, name, about, run)
     add("--source", choices=SOURCES, help="of the margins (default: point_process for daily data)")
     add("--percentile", type=float, default=98, help="default: 98")
     add("--thresholds", choices=THRESHOLDS, default="block", help="one percentile for each")
@@ -85,7 +84,7 @@ def _data_arguments(arguments: argparse.Namespace) -> dict[str, Any]:
     network, index = _data.load(arguments)
     net = _data.select(network, arguments, whole_seasons=True)
     source = arguments.source or ("point_process" if net.step == "day" else "maxima")
-    _show(f"{net.label}, {net.years[0]}-{net.years[1]}, in {net.variable.units}")
+    show(f"{net.label}, {net.years[0]}-{net.years[1]}, in {net.variable.units}")
     given = {name: getattr(arguments, name) for name in (*_MARGINS, "months")}
     return given | {"net": net, "index": index, "source": source, "run": arguments.run_days}
 
@@ -93,21 +92,21 @@ def _data_arguments(arguments: argparse.Namespace) -> dict[str, Any]:
 def _fit(data: dict[str, Any], words: str) -> core.TwoStepFit:
     model = core.MaxStableModel.parse(words)
     names = ("family", "correlation", "fixed", "anisotropic", "elevation", "nugget")
-    with _progress():
+    with progress():
         return core.fit_two_step(**data, **{name: getattr(model, name) for name in names})
 
 
 def _describe(name: str, fit: core.TwoStepFit) -> None:
     if not fit.converged:
-        _show(f"{name}: NOT CONVERGED, {fit.dependence.reason}.")
+        show(f"{name}: NOT CONVERGED, {fit.dependence.reason}.")
     if fit.caution:
-        _show(f"{name}: {fit.caution}")
+        show(f"{name}: {fit.caution}")
 
 
 def _print(title: str, table: pd.DataFrame, path: Path | None = None) -> None:
-    _show(f"\n{title}\n{table.to_string(index=False, float_format='{:.4g}'.format)}")
+    show(f"\n{title}\n{table.to_string(index=False, float_format='{:.4g}'.format)}")
     if path:
-        _write(table, path)
+        write_csv(table, path)
 
 
 def _two_step(arguments: argparse.Namespace) -> None:
@@ -115,7 +114,7 @@ def _two_step(arguments: argparse.Namespace) -> None:
         raise core.InputError("--out-levels and --out-contours need a --pair of stations.")
     data, seed = _data_arguments(arguments), arguments.seed
     fits = {"two-step": _fit(data, arguments.model)}
-    with _progress():
+    with progress():
         if arguments.compare:
             ids = fits["two-step"].margins.query("converged").index
             maxima = {"net": data["net"].select(ids), "source": "maxima"}
@@ -125,12 +124,12 @@ def _two_step(arguments: argparse.Namespace) -> None:
             how = arguments.bootstrap, seed, arguments.scheduler
             fits = {name: fit.bootstrap(*how) for name, fit in fits.items()}
     fit = fits["two-step"]
-    _show(", ".join(f"{name}={value}" for name, value in fit.settings.items()))
+    show(", ".join(f"{name}={value}" for name, value in fit.settings.items()))
     for name, one in fits.items():
         _describe(name, one)
     _print("Estimates", core.compare_fits(fits).reset_index(names=""))
     if arguments.out:
-        _write(fit.margins.reset_index(), arguments.out)
+        write_csv(fit.margins.reset_index(), arguments.out)
     if arguments.pair:
         _pairs(arguments, fits)
     if arguments.group is not None or arguments.out_chances:
@@ -142,7 +141,7 @@ def _two_step(arguments: argparse.Namespace) -> None:
         counts = table.groupby("group")["outside"].agg(years="size", outside="sum")
         _print("Group maxima against the simultaneous 95% band", counts.reset_index())
         if arguments.out_check:
-            _write(table, arguments.out_check)
+            write_csv(table, arguments.out_check)
 
 
 def _pairs(arguments: argparse.Namespace, fits: dict[str, core.TwoStepFit]) -> None:
@@ -159,24 +158,24 @@ def _pairs(arguments: argparse.Namespace, fits: dict[str, core.TwoStepFit]) -> N
             fit.joint_contours(a, b, round(period), at[0], seed=seed).assign(a=a, b=b, method=name)
             for name, fit, a, b in asked
         ]
-        _write(pd.concat(rings), arguments.out_contours)
+        write_csv(pd.concat(rings), arguments.out_contours)
 
 
 def _rank(arguments: argparse.Namespace) -> None:
     margins = _fit(_data_arguments(arguments), "smith range=100")
     _describe("margins", margins)
-    with _progress():
+    with progress():
         table = core.rank_models(margins.dependence, arguments.model, arguments.scheduler)
     params = pd.DataFrame([{} if fit is None else fit.params for fit in table.pop("fit")])
-    _show(table.round(1).to_string(index=False))
+    show(table.round(1).to_string(index=False))
     if arguments.out:
-        _write(table.join(params), arguments.out)
+        write_csv(table.join(params), arguments.out)
 
 
 def _simulate(arguments: argparse.Namespace) -> None:
     fit = _fit(_data_arguments(arguments), arguments.model)
     _describe("two-step", fit)
-    with _progress():
+    with progress():
         table = fit.simulate(arguments.seasons, arguments.at, seed=arguments.seed)
-    _write(table.set_axis(table.index + 1).reset_index(names="simulated_season"), arguments.out)
-    _show(f"Wrote {len(table):,} simulated seasons of {fit.dependence} to {arguments.out}")
+    write_csv(table.set_axis(table.index + 1).reset_index(names="simulated_season"), arguments.out)
+    show(f"Wrote {len(table):,} simulated seasons of {fit.dependence} to {arguments.out}")

@@ -55,7 +55,9 @@ class Page(pn.viewable.Viewer):
         self._window = Window(self.act, width=0, height=0)
         self._header, self._strip, self._text, self._notes = (Html(self.act) for _ in range(4))
         self._toolbar = pn.Row(
-            margin=0, sizing_mode="stretch_width", styles={"flex-wrap": "wrap", "gap": "0 16px"}
+            margin=0,
+            sizing_mode="stretch_width",
+            styles={"flex-wrap": "wrap", "gap": "0 16px", "min-width": "0"},
         )
         self._holder = pn.Row(styles={**_SHRINK, "gap": "10px"}, **FILL)
         parts = (self._strip, self._toolbar, self._text, self._holder, self._notes)
@@ -190,6 +192,7 @@ class Page(pn.viewable.Viewer):
     def _restyle(self) -> None:
         height = "100vh" if self._own_window else "820px"
         look = {
+            "min-width": "0",
             "min-height": height,
             "max-height": height,
             "background": "var(--page)",
