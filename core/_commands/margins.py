@@ -76,7 +76,7 @@ def _given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
 
 def _heading(net: core.Network, settings: Any) -> None:
     show(f"{net.label}, {net.years[0]}-{net.years[1]}, in {net.variable.units}")
-    show(", ".join(f"{name}={value}" for name, value in settings.items()), end="\n\n")
+    show(", ".join(f"{name}={value}" for name, value in settings.items()) + "\n")
 
 
 def _margins(arguments: argparse.Namespace) -> None:
