@@ -123,8 +123,8 @@ class PairEngine:
 
         def visit(span: tuple[int, int]) -> None:
             pairs = order[slice(*span)]
-            results = tile(divmod(int(key[pairs[0]]), count), *_reach(a, b, pairs, width))
-            _gather(*results, a, b, pairs, out)
+            x, y, z = tile(divmod(int(key[pairs[0]]), count), *_reach(a, b, pairs, width))
+            _gather(x, y, z, a, b, pairs, out)
 
         each(visit, pairwise(edges))
         return out

@@ -191,13 +191,13 @@ def _chart(
         about = {"From": shown["source"], "To": shown["target"], "θ": y}
         dots.append(Points(f"pairs{tag}", x, y, 3, hover=about, color=color, alpha=0.22))
         fit, x = fits.get(group.key), part["distance_km"]
-        model = (km, fit.extremal_coefficient(km)) if fit else (km[:0], km[:0])
+        theta = fit.extremal_coefficient(km) if fit else km[:0]
         legend = f"{fit.model.label} fit" if fit and group is front[-1] else ""
         pen = "ink" if alone else color
         lines += [
             Band(f"band{tag}", x, part["lower"], part["upper"], color=color, alpha=0.3),
             Line(f"bins{tag}", x, part["theta"], 2.5, color=color, legend=group.name),
-            Line(f"model{tag}", *model, dashed=True, color=pen, legend=legend),
+            Line(f"model{tag}", km[: len(theta)], theta, dashed=True, color=pen, legend=legend),
         ]
     y_axis = Axis("θ (1: always together, 2: independent)", (0.98, 2.2))
     return Chart(title, dots + lines, Axis("Distance (km)", (0, farthest * 1.01)), y_axis)

@@ -24,9 +24,21 @@ def cases(small_example):
     return {
         "no index": (net, None, {}),
         "one station": (net, index, {"stations": list(net.ids[:1])}),
-        "a pair in winter": (net, index, {"stations": list(net.ids[:2]), "season": "12-3", "lag": 1}),
-        "a region in one year": (net, index, {"stations": list(net.ids[:3]), "years": (1990, 1990)}),
-        "only maxima": (core.Network.from_pandas(yearly, net.stations, statistic="maximum"), index, {}),
+        "a pair in winter": (
+            net,
+            index,
+            {"stations": list(net.ids[:2]), "season": "12-3", "lag": 1},
+        ),
+        "a region in one year": (
+            net,
+            index,
+            {"stations": list(net.ids[:3]), "years": (1990, 1990)},
+        ),
+        "only maxima": (
+            core.Network.from_pandas(yearly, net.stations, statistic="maximum"),
+            index,
+            {},
+        ),
         "temperature": (replace(net, values=np.sqrt(net.values) - 5, variable=warm), index, {}),
         "no rain": (network(np.zeros((4000, 3))), index, {}),
         "a lone station": (net.select(net.ids[:1]), index, {}),
