@@ -56,9 +56,12 @@ def estimate(records: Records, surface: bool, min_blocks: int) -> Estimates:
         theta[members], spread[members] = found.theta, errors
         influence[:, members] = shares.swapaxes(0, 1)
         facts["loglik"][members], reason[members] = found.loglik, found.reason
+        # The sandwich is noisy, so the deviance is divided by the mean cluster size at least.
+        clustered = daily and not records.run
+        least = np.fmax(1 / facts["extremal_index"][members], 1) if clustered else 1
         for j in slopes:
             without = batch.without(j).maximise(np.delete(start, j, axis=1)).loglik
-            inflation = np.maximum(errors[:, j, j] / inverse[:, j, j], 1)
+            inflation = np.maximum(errors[:, j, j] / inverse[:, j, j], least)
             deviance = 2 * np.maximum(found.loglik - without, 0) / inflation
             ratio_p[members, j] = _deviance_p(deviance, blocks[members], size)
 

@@ -142,11 +142,11 @@ def test_gaps_order_and_poor_stations_change_nothing(winters, source):
     assert "constant" in fitted(values, index * 0 + 0.3)["reason"].iloc[0]
 
 
-@pytest.mark.parametrize(("source", "days"), [("maxima", 1), ("point_process", 3)])
-def test_slopes_that_are_not_there_are_not_discovered(source, days):
-    net, index = seasons(4, 25, 600, slope=0, storm_days=days)
+@pytest.mark.parametrize(("source", "years", "days"), [("maxima", 25, 1), ("point_process", 50, 3)])
+def test_slopes_that_are_not_there_are_not_discovered(source, years, days):
+    net, index = seasons(4, years, 600, slope=0, storm_days=days)
     table = core.fit_margins(net, index, source=source).table()
-    assert 0.02 < (table["slope_lr_p"] < 0.05).mean() < 0.075
+    assert 0.02 < (table["slope_lr_p"].dropna() < 0.05).mean() < 0.075
     assert not table["slope_significant"].any()
 
 
