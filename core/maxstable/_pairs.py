@@ -35,10 +35,8 @@ class Sites:
     def note(self) -> str:
         """A sentence on the coincident sites; empty if there are none."""
         twins = listing(f"{one} and {other}" for one, other in self.coincident)
-        return (
-            twins
-            and f"Pairs of sites at one place, or with one record, are left out of the fit: {twins}."
-        )
+        said = f"Pairs of sites at one place, or with one record, are left out of the fit: {twins}."
+        return said if twins else ""
 
 
 def planar(xy: Any) -> Floats:
@@ -111,7 +109,8 @@ class PairData:
         if (values <= 0).any():
             raise InputError(
                 f"z must be on the unit Frechet scale, which is positive, but holds "
-                f"{np.nanmin(values):g}. Transform the maxima with to_frechet, and use NaN for missing."
+                f"{np.nanmin(values):g}. Transform the maxima with to_frechet, and use NaN for "
+                "missing."
             )
         data = cls(np.log(values, order="C"), sites)
         if not data.terms:

@@ -61,8 +61,8 @@ def compute(context: Context, found: core.TailDependence) -> Result:
     warning = poor_tail_warning(context, found, [source, target])
     if detail.likely_offset:
         warning += (
-            f" These neighbours agree best when {second} is read {when(detail.likely_offset)}. They "
-            "are probably read at different hours, so that one storm lands on two dates."
+            f" These neighbours agree best when {second} is read {when(detail.likely_offset)}. "
+            "They are probably read at different hours, so that one storm lands on two dates."
         )
     return Result(sentence, figures, _LAYOUT, notes, warning.strip())
 
