@@ -10,7 +10,9 @@ import tempfile
 from benchmarks import speed
 
 
-def _print_rows(group: str) -> None:
+def _print_rows(group: str, empty: str) -> None:
+    # With an empty kernel cache, a first call includes its compilation.
+    os.environ.setdefault("NUMBA_CACHE_DIR", empty)
     for row in importlib.import_module(f"benchmarks.speed.{group}").rows():
         print(row.markdown(), flush=True)
 
@@ -20,16 +22,17 @@ def main() -> int:
     modules = [module.name for module in pkgutil.iter_modules(speed.__path__)]
     groups = sys.argv[1:] or [name for name in modules if name not in ("row", "__main__")]
     failed = False
-    with tempfile.TemporaryDirectory() as empty:
-        # With an empty kernel cache, a first call includes compiling what no earlier row has used.
-        os.environ.setdefault("NUMBA_CACHE_DIR", empty)
-        print("| Work | Ours | Baseline | Ratio | Target | First call |\n" + "|---" * 6 + "|")
-        for group in groups:
-            sys.stdout.flush()
-            process = multiprocessing.get_context("fork").Process(target=_print_rows, args=(group,))
+    print(
+        "| Work | Ours | Baseline | Ratio | Target | First call |\n" + "|---" * 6 + "|", flush=True
+    )
+    for group in groups:
+        with tempfile.TemporaryDirectory() as empty:
+            process = multiprocessing.get_context("fork").Process(
+                target=_print_rows, args=(group, empty)
+            )
             process.start()
             process.join()
-            failed |= process.exitcode != 0
+        failed |= process.exitcode != 0
     return failed
 
 

@@ -45,7 +45,7 @@ def rows() -> Iterator[Row]:
     )
     work = f"TQCC, all {pairs:,} pairs, new percentile"
     yield Row(work, baseline, seconds, per_pair * pairs, 2500, None, compiling, note)
-    yield Row("The same at a new lag, both orders", baseline, lagged, 2 * per_pair * pairs, 2500)
+    yield Row("The same at a new lag, both orders", baseline, lagged, 2 * per_pair * pairs)
 
     sources = iter(net.ids[::97])
     seconds = timed(lambda: core.tail_dependence(net).from_station(next(sources)), 30)

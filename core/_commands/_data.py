@@ -55,7 +55,13 @@ def reader_options(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def load(arguments: argparse.Namespace) -> tuple[core.Network, pd.Series | None]:
-    """The whole network, and the index on its standard scale if there is one."""
+    """The whole network, and the index on its standard scale. Sets `arguments.simulated`."""
+    network, index = _load(arguments)
+    arguments.simulated = network.simulated
+    return network, index
+
+
+def _load(arguments: argparse.Namespace) -> tuple[core.Network, pd.Series | None]:
     options = reader_options(arguments)
     index = None
     if arguments.index:

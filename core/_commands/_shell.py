@@ -1,5 +1,6 @@
 """What all commands share: their parsers, printing, progress and CSV files."""
 
+import argparse
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -48,6 +49,9 @@ def show(text: object) -> None:
     print(str(text).encode(encoding, "replace").decode(encoding))
 
 
-def write_csv(table: pd.DataFrame, path: Path) -> None:
+def write_csv(arguments: argparse.Namespace, table: pd.DataFrame, path: Path) -> None:
+    """A table from simulated data gets a column that says so."""
+    if arguments.simulated:
+        table = table.assign(simulated_data=True)
     with atomic(path) as scratch:
         table.to_csv(scratch, index=False)

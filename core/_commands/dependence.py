@@ -64,9 +64,9 @@ def _tqcc(arguments: argparse.Namespace) -> None:
         poor = ", ".join(found.poor_tails.index)
         show(f"A poor tail fit inflates q at {poor}. --margins checked mends it.")
     if arguments.out:
-        write_csv(found.pairs, arguments.out)
+        write_csv(arguments, found.pairs, arguments.out)
     if arguments.out_stations:
-        write_csv(found.stations.reset_index(), arguments.out_stations)
+        write_csv(arguments, found.stations.reset_index(), arguments.out_stations)
 
 
 def _madogram(arguments: argparse.Namespace) -> None:
@@ -84,4 +84,4 @@ def _madogram(arguments: argparse.Namespace) -> None:
     show(f"{net.label}: {len(net.ids):,} stations, {curve.n_pairs:,} pairs, {len(maxima)} blocks")
     show(curve.bins.round(3).to_string(index=False))
     if arguments.out:
-        write_csv(curve.pairs, arguments.out)
+        write_csv(arguments, curve.pairs, arguments.out)

@@ -86,7 +86,7 @@ def _intervals(arguments: argparse.Namespace, fit: core.EnsoFit) -> core.Surface
 def _report(arguments: argparse.Namespace, table: pd.DataFrame) -> None:
     show("\n" + table.round(3).to_string(index=False))
     if arguments.out:
-        write_csv(table, arguments.out)
+        write_csv(arguments, table, arguments.out)
 
 
 def _enso(arguments: argparse.Namespace) -> None:

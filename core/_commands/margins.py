@@ -108,7 +108,7 @@ def _margins(arguments: argparse.Namespace) -> None:
         for text, rows in table[table[column] != ""].groupby(column):
             show(f"{prefix}, {text}: {listing(rows.index)}")
     if arguments.out:
-        write_csv(table.reset_index(), arguments.out)
+        write_csv(arguments, table.reset_index(), arguments.out)
 
 
 def _station(arguments: argparse.Namespace) -> None:
@@ -129,16 +129,16 @@ def _station(arguments: argparse.Namespace) -> None:
     if fit.caution:
         show(f"Caution: {fit.caution}")
     if arguments.out:
-        write_csv(levels.reset_index(), arguments.out)
+        write_csv(arguments, levels.reset_index(), arguments.out)
     if arguments.out_quantiles:
-        write_csv(core.quantile_table(fit, arguments.level), arguments.out_quantiles)
+        write_csv(arguments, core.quantile_table(fit, arguments.level), arguments.out_quantiles)
     if arguments.out_density:
-        write_csv(core.density_table(fit).reset_index(), arguments.out_density)
+        write_csv(arguments, core.density_table(fit).reset_index(), arguments.out_density)
     if arguments.out_thresholds:
         days = daily_series(net, arguments.id)
         stable = core.parameter_stability(days, level=arguments.level).drop(columns="n_exceedances")
         table = core.mean_excess(days, level=arguments.level).join(stable)
-        write_csv(table.reset_index(), arguments.out_thresholds)
+        write_csv(arguments, table.reset_index(), arguments.out_thresholds)
 
 
 def _stability(arguments: argparse.Namespace) -> None:
@@ -157,8 +157,10 @@ def _stability(arguments: argparse.Namespace) -> None:
     if logistic := (tests["null_model"] == "logistic").sum():
         show(f"{logistic:,} have too few observations for empirical angles, and use a logistic law")
     if arguments.out:
-        write_csv(found.tests, arguments.out)
+        write_csv(arguments, found.tests, arguments.out)
     if arguments.out_windows:
         write_csv(
-            found.windows.reset_index().join(found.bounds, on="window"), arguments.out_windows
+            arguments,
+            found.windows.reset_index().join(found.bounds, on="window"),
+            arguments.out_windows,
         )

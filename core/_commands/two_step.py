@@ -103,10 +103,12 @@ def _describe(name: str, fit: core.TwoStepFit) -> None:
         show(f"{name}: {fit.caution}")
 
 
-def _print(title: str, table: pd.DataFrame, path: Path | None = None) -> None:
+def _print(
+    arguments: argparse.Namespace, title: str, table: pd.DataFrame, path: Path | None = None
+) -> None:
     show(f"\n{title}\n{table.to_string(index=False, float_format='{:.4g}'.format)}")
     if path:
-        write_csv(table, path)
+        write_csv(arguments, table, path)
 
 
 def _two_step(arguments: argparse.Namespace) -> None:
@@ -127,21 +129,21 @@ def _two_step(arguments: argparse.Namespace) -> None:
     show(", ".join(f"{name}={value}" for name, value in fit.settings.items()))
     for name, one in fits.items():
         _describe(name, one)
-    _print("Estimates", core.compare_fits(fits).reset_index(names=""))
+    _print(arguments, "Estimates", core.compare_fits(fits).reset_index(names=""))
     if arguments.out:
-        write_csv(fit.margins.reset_index(), arguments.out)
+        write_csv(arguments, fit.margins.reset_index(), arguments.out)
     if arguments.pair:
         _pairs(arguments, fits)
     if arguments.group is not None or arguments.out_chances:
         chances = fit.exceedance_chances(arguments.group or None, arguments.period, seed=seed)
         title = f"The chance that k or more pass their own {arguments.period:g}-year level"
-        _print(title, chances.reset_index(), arguments.out_chances)
+        _print(arguments, title, chances.reset_index(), arguments.out_chances)
     if arguments.check or arguments.out_check:
         table = fit.group_maxima(seed=seed)
         counts = table.groupby("group")["outside"].agg(years="size", outside="sum")
-        _print("Group maxima against the simultaneous 95% band", counts.reset_index())
+        _print(arguments, "Group maxima against the simultaneous 95% band", counts.reset_index())
         if arguments.out_check:
-            write_csv(table, arguments.out_check)
+            write_csv(arguments, table, arguments.out_check)
 
 
 def _pairs(arguments: argparse.Namespace, fits: dict[str, core.TwoStepFit]) -> None:
@@ -152,13 +154,18 @@ def _pairs(arguments: argparse.Namespace, fits: dict[str, core.TwoStepFit]) -> N
         fit.joint_return_levels(a, b, period, at, seed=seed).assign(a=a, b=b, method=name)
         for name, fit, a, b in asked
     ]
-    _print("Joint return levels, with 95% intervals", pd.concat(levels), arguments.out_levels)
+    _print(
+        arguments,
+        "Joint return levels, with 95% intervals",
+        pd.concat(levels),
+        arguments.out_levels,
+    )
     if arguments.out_contours:
         rings = [
             fit.joint_contours(a, b, round(period), at[0], seed=seed).assign(a=a, b=b, method=name)
             for name, fit, a, b in asked
         ]
-        write_csv(pd.concat(rings), arguments.out_contours)
+        write_csv(arguments, pd.concat(rings), arguments.out_contours)
 
 
 def _rank(arguments: argparse.Namespace) -> None:
@@ -169,7 +176,7 @@ def _rank(arguments: argparse.Namespace) -> None:
     params = pd.DataFrame([{} if fit is None else fit.params for fit in table.pop("fit")])
     show(table.round(1).to_string(index=False))
     if arguments.out:
-        write_csv(table.join(params), arguments.out)
+        write_csv(arguments, table.join(params), arguments.out)
 
 
 def _simulate(arguments: argparse.Namespace) -> None:
@@ -177,5 +184,9 @@ def _simulate(arguments: argparse.Namespace) -> None:
     _describe("two-step", fit)
     with progress():
         table = fit.simulate(arguments.seasons, arguments.at, seed=arguments.seed)
-    write_csv(table.set_axis(table.index + 1).reset_index(names="simulated_season"), arguments.out)
+    write_csv(
+        arguments,
+        table.set_axis(table.index + 1).reset_index(names="simulated_season"),
+        arguments.out,
+    )
     show(f"Wrote {len(table):,} simulated seasons of {fit.dependence} to {arguments.out}")

@@ -51,6 +51,7 @@ class Widgets:
         kind, own = _kind(parameter, choices)
         about = {"label": parameter.label, "description": parameter.doc, "value": state[key]}
         widget = self.themed(kind, **{**about, **own, **params})
+        widget._debounce = 0  # Panel would wait 50 ms; the session drops stale requests itself
         widget.param.watch(lambda change: self._entered(key, change.new), event)
         self._bound.append((key, widget))
         return widget

@@ -130,9 +130,15 @@ class Basemap:
 
     @cached_property
     def _grid(self) -> tuple[Floats, Floats, InverseDistance]:
-        width, height = np.ptp(self.x_limits), np.ptp(self.y_limits)
-        step = np.sqrt(width * height / _SURFACE_CELLS)
-        x, y = np.arange(*self.x_limits, step), np.arange(*self.y_limits, step)
+        # The surface ends where the stations' reach does, which can be outside the frame.
+        reach = InverseDistance(self._lon, self._lat, np.empty(0), np.empty(0)).reach_km
+        pad = np.array([-1, 1]) * (0 if self._flat else 1000 * min(reach, 500))
+        (west, east), (south, north) = (
+            np.sort(np.r_[limits, one.min() + pad[0], one.max() + pad[1]])[[0, -1]]
+            for limits, one in ((self.x_limits, self.x), (self.y_limits, self.y))
+        )
+        step = np.sqrt((east - west) * (north - south) / _SURFACE_CELLS)
+        x, y = np.arange(west, east, step), np.arange(south, north, step)
         points = self.crs.as_geodetic().transform_points(self.crs, *np.meshgrid(x, y))
         return x, y, InverseDistance(self._lon, self._lat, points[..., 0], points[..., 1])
 

@@ -17,6 +17,10 @@ def test_the_commands_write_what_core_computes(tmp_path, capsys):
     expected = core.extremal_curve(net, core.block_maxima(net, "month"), estimator="cfg").pairs
     pd.testing.assert_series_equal(pd.read_csv(out)["theta"], expected["theta"])
 
+    assert "simulated_data" not in pd.read_csv(out)
+    assert main(["madogram", "--box", "-97", "-92", "33", "38", "--out", str(out)]) == 0
+    assert pd.read_csv(out)["simulated_data"].all()
+
     assert main(["madogram", str(data), "--split", "phase"]) == 2
     assert main(["serve", str(tmp_path / "absent.csv")]) == 2
     first, second = capsys.readouterr().err.splitlines()
