@@ -27,17 +27,12 @@ def count_days(
     reach: Ints,
     out: Levels,
 ) -> None:
-    """Days on which both are observed and at least one is wet; each has its (seen, wet) bits.
-
-    Pairs for which `out` holds 0 are not wanted. They keep it, and so get no result.
-    """
+    """Days on which both are observed and at least one is wet; each has its (seen, wet) bits."""
     (seen, wet), (other_seen, other_wet), width = source, target, len(reach)
     for group in range(0, width, 8):  # eight targets' bits stay in the fastest cache
         for a in range(width):
             i = uint64(tiles[0] * width + a)
             for b in range(max(group, reach[a, 0]), min(group + 8, reach[a, 1])):
-                if not out[a, b]:
-                    continue
                 j, total = uint64(tiles[1] * width + b), 0
                 for w in range(seen.shape[1]):
                     total += popcount(wet[i, w] & other_seen[j, w] | other_wet[j, w] & seen[i, w])
@@ -262,19 +257,6 @@ def _spare(place: int, length: int, surplus: int) -> int:
 
 
 @kernel
-def shared_days(still: Shift, shift: Shift, first: Ints, second: Ints) -> Ints:
-    """N for listed pairs of slots."""
-    seen, other = still.seen, shift.seen
-    out = np.zeros(len(first), np.int64)
-    for k in range(len(first)):
-        i, j, total = uint64(first[k]), uint64(second[k]), 0
-        for w in range(seen.shape[1]):
-            total += popcount(seen[i, w] & other[j, w])
-        out[k] = total
-    return out
-
-
-@kernel
 def chi_tile(
     days: Sorted,
     levels: Levels,
@@ -312,3 +294,50 @@ def chi_tile(
             for b in range(low, high):
                 joint[a, b] += kind((value > mine[b]) & (partners[r, b] > theirs[b]))
     return joint, dry
+
+
+@kernel
+def listed_pairs(
+    days: Sorted,
+    levels: Levels,
+    shifts: tuple[Shift, Shift],
+    slots: tuple[Ints, Ints],
+    pairs: Ints,
+    settings: tuple[float, int, bool],
+    out: Floats,
+) -> None:
+    """Fill the columns `pairs` of `out`, which come grouped by their pair of tiles.
+
+    The rows are N, n, q and u; and with chi, the joint exceedances and whether a threshold is dry.
+    """
+    (still, shift), (source, target), width = shifts, slots, levels.shape[2]
+    (probability, order, with_chi), first = settings, 0
+    while first < len(pairs):
+        tiles, last = (source[pairs[first]] // width, target[pairs[first]] // width), first
+        reach = np.zeros((width, 2), np.int64)
+        # Pairs within a span that are not listed keep no days, and so cost next to nothing.
+        shared, used = (
+            np.zeros((width, width), levels.dtype),
+            np.zeros((width, width), levels.dtype),
+        )
+        for k in pairs[first:]:
+            a, b = source[k] - tiles[0] * width, target[k] - tiles[1] * width
+            if not (0 <= a < width and 0 <= b < width):
+                break
+            low, high, last = reach[a, 0], reach[a, 1], last + 1
+            reach[a, 0], reach[a, 1] = min(low, b) if high else b, max(high, b + 1)
+            i, j, seen, wet = uint64(source[k]), uint64(target[k]), 0, 0
+            for w in range(still.seen.shape[1]):
+                both = still.seen[i, w] & shift.seen[j, w]
+                seen += popcount(both)
+                wet += popcount(both & (still.wet[i, w] | shift.wet[j, w]))
+            shared[a, b], used[a, b] = seen, wet
+        q, u = tqcc_tile(days, levels, shift, tiles, reach, used, probability, order)
+        joint = dry = shared
+        if with_chi:
+            joint, dry = chi_tile(days, levels, shift, tiles, reach, shared, probability)
+        for k in pairs[first:last]:
+            a, b = source[k] - tiles[0] * width, target[k] - tiles[1] * width
+            out[0, k], out[1, k], out[2, k], out[3, k] = shared[a, b], used[a, b], q[a, b], u[a, b]
+            out[4, k], out[5, k] = joint[a, b], dry[a, b]
+        first = last

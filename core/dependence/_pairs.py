@@ -1,8 +1,6 @@
 """Runs the tile kernels over listed pairs, or over all pairs without ever holding them all."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,13 +8,13 @@ from numpy.typing import NDArray
 
 from tailscope.core._executor import run_tasks
 from tailscope.core._jit import kernel
-from tailscope.core._parallel import checkpoint, each, spans
-from tailscope.core._types import Bools, Floats, Ints
+from tailscope.core._parallel import WORKERS, checkpoint, each, spans
+from tailscope.core._types import Floats, Ints
 from tailscope.core.dependence._kernels import (
     FEWEST_EXCEEDANCES,
     chi_tile,
     count_days,
-    shared_days,
+    listed_pairs,
     tqcc_tile,
 )
 from tailscope.core.dependence._tails import Tails
@@ -27,7 +25,7 @@ MEASURES = ("tqcc", "chi", "chibar")
 Columns = dict[str, NDArray[Any]]
 _KEPT_COUNTS_BYTES = 64 * 2**20
 _MOST_BLOCKS = 48
-_Tile = Callable[[tuple[int, int], Ints, Bools], tuple[NDArray[Any], ...]]
+_PAIRS_PER_TASK = 20_000
 
 
 @dataclass(frozen=True)
@@ -41,16 +39,27 @@ class PairEngine:
     cycle: int = 0
     """Days after which the target's record starts again, if it does."""
 
-    def tqcc(self, source: Ints, target: Ints) -> Columns:
-        q, u, n = self._listed(self._tile(tqcc=True), source, target)
-        slot, shift = self.tails.slot, self.tails.shift
-        days = shared_days(shift(0), shift(self.lag, self.cycle), slot[source], slot[target])
-        return {"tqcc": q, "threshold": u, "n_days": days, "n_used": n.astype(np.int64)}
-
-    def chi(self, source: Ints, target: Ints) -> Columns:
-        joint, dry, days = self._listed(self._tile(tqcc=False), source, target)
-        chi, chibar = self._chi(joint, days)
-        return {"chi": chi, "chibar": chibar, "dry_threshold": (dry > 0) & ~np.isnan(chi)}
+    def listed(self, source: Ints, target: Ints, with_chi: bool) -> Columns:
+        """The results of these pairs."""
+        tails, count = self.tails, len(self.tails.levels)
+        slots = tails.slot[source], tails.slot[target]
+        key = slots[0] // tails.width * count + slots[1] // tails.width
+        order = np.argsort(key.astype(np.min_scalar_type(count**2)), kind="stable")
+        shifts, out = (tails.shift(0), tails.shift(self.lag, self.cycle)), np.empty((6, len(order)))
+        data = (tails.sorted, tails.levels, shifts, slots)
+        settings = (self.percentile / 100, self.order, with_chi)
+        parts = spans(len(order), min(max(len(order) // (4 * WORKERS), 256), _PAIRS_PER_TASK))
+        each(lambda span: listed_pairs(*data, order[slice(*span)], settings, out), parts)
+        days, used = out[:2].astype(np.int64)
+        columns = {"tqcc": out[2], "threshold": out[3], "n_days": days, "n_used": used}
+        if with_chi:
+            chi, chibar = self._chi(out[4], days)
+            columns |= {
+                "chi": chi,
+                "chibar": chibar,
+                "dry_threshold": (out[5] > 0) & ~np.isnan(chi),
+            }
+        return columns
 
     def extremes(self, measure: str, floor: float, scheduler: str | None) -> tuple[Floats, Ints]:
         """Per station, over all targets: the largest value, the smallest, and the smallest above
@@ -72,9 +81,7 @@ class PairEngine:
         """What `_record` keeps, over one block of pairs of tiles."""
         (measure, floor, todo), tails, width = block, self.tails, self.tails.width
         n, unordered = len(tails.station), self.lag == 0
-        tile = self._tile(measure == "tqcc", whole=True)
         value, partner = np.full((3, n), np.inf), np.full((3, n), -1)
-        every = np.ones((width, width), bool)
         for tiles in todo:
             checkpoint()
             sources, targets = (tails.station[t * width : (t + 1) * width] for t in tiles)
@@ -82,9 +89,7 @@ class PairEngine:
             reach[: len(sources), 1] = len(targets)
             if unordered and tiles[0] == tiles[1]:
                 reach[:, 0] = np.arange(1, width + 1)
-            values, _, days = tile(tiles, reach, every)
-            if measure != "tqcc":
-                values = self._chi(values, days)[measure == "chibar"]
+            values = self._tile(measure, tiles, reach)
             _record(values, reach, sources, targets, unordered, floor, value, partner)
         return value, partner
 
@@ -93,58 +98,20 @@ class PairEngine:
         enough = np.where(days * (1 - u) >= FEWEST_EXCEEDANCES - 1e-9, days, np.nan)
         return chi_from_counts(joint, enough, u)
 
-    def _tile(self, tqcc: bool, whole: bool = False) -> _Tile:
-        """A kernel's two results and the days that it used; `whole` if tiles come in full."""
-        tails, probability = self.tails, self.percentile / 100
-        still, shift = tails.shift(0), tails.shift(self.lag, self.cycle)
-        bits = [(one.seen, one.wet if tqcc else one.seen) for one in (still, shift)]
-        kept = tails.counts if tqcc and whole and self.lag == 0 else {}
-
-        def run(tiles: tuple[int, int], reach: Ints, wanted: Bools) -> tuple[NDArray[Any], ...]:
-            if (n := kept.get(tiles)) is None:
-                n = wanted.astype(tails.levels.dtype)
-                count_days(bits[0], bits[1], tiles, reach, n)
-                if kept is tails.counts and len(kept) * n.nbytes < _KEPT_COUNTS_BYTES:
-                    kept[tiles] = n
-            given = (tails.sorted, tails.levels, shift, tiles, reach, n, probability)
-            return *(tqcc_tile(*given, self.order) if tqcc else chi_tile(*given)), n
-
-        return run
-
-    def _listed(self, tile: _Tile, source: Ints, target: Ints) -> Floats:
-        """The kernel's three results for each listed pair."""
-        width, count = self.tails.width, len(self.tails.levels)
-        first, a = np.divmod(self.tails.slot[source], width)
-        second, b = np.divmod(self.tails.slot[target], width)
-        key = first * count + second
-        order = np.argsort(key.astype(np.min_scalar_type(count**2)), kind="stable")
-        edges = np.flatnonzero(np.diff(key[order], prepend=-1, append=count**2)).tolist()
-        out = np.empty((3, len(source)))
-
-        def visit(span: tuple[int, int]) -> None:
-            pairs = order[slice(*span)]
-            x, y, z = tile(divmod(int(key[pairs[0]]), count), *_reach(a, b, pairs, width))
-            _gather(x, y, z, a, b, pairs, out)
-
-        each(visit, pairwise(edges))
-        return out
-
-
-@kernel
-def _reach(a: Ints, b: Ints, pairs: Ints, width: int) -> tuple[Ints, Bools]:
-    """For each source lane of a tile, the span of target lanes of its pairs; and those pairs."""
-    reach, wanted = np.zeros((width, 2), np.int64), np.zeros((width, width), np.bool_)
-    for k in pairs:
-        wanted[a[k], b[k]] = True
-        low, high = reach[a[k], 0], reach[a[k], 1]
-        reach[a[k], 0], reach[a[k], 1] = min(low, b[k]) if high else b[k], max(high, b[k] + 1)
-    return reach, wanted
-
-
-@kernel
-def _gather(x: Any, y: Any, z: Any, a: Ints, b: Ints, pairs: Ints, out: Floats) -> None:
-    for k in pairs:
-        out[0, k], out[1, k], out[2, k] = x[a[k], b[k]], y[a[k], b[k]], z[a[k], b[k]]
+    def _tile(self, measure: str, tiles: tuple[int, int], reach: Ints) -> Floats:
+        tails, tqcc = self.tails, measure == "tqcc"
+        still, shift = tails.shift(0), tails.shift(self.lag)
+        kept = tails.counts if tqcc and self.lag == 0 else {}
+        if (n := kept.get(tiles)) is None:
+            n = np.zeros((tails.width, tails.width), tails.levels.dtype)
+            mine, theirs = ((one.seen, one.wet if tqcc else one.seen) for one in (still, shift))
+            count_days(mine, theirs, tiles, reach, n)
+            if len(kept) * n.nbytes < _KEPT_COUNTS_BYTES:
+                kept[tiles] = n
+        given = (tails.sorted, tails.levels, shift, tiles, reach, n, self.percentile / 100)
+        if tqcc:
+            return tqcc_tile(*given, self.order)[0]
+        return self._chi(chi_tile(*given)[0], n)[measure == "chibar"]
 
 
 @kernel

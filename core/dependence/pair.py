@@ -11,6 +11,7 @@ from tailscope.core.dependence._tails import rows_after, tails_of
 from tailscope.core.dependence.spatial import tail_dependence
 from tailscope.core.network import Network
 
+_CURVE_COLUMNS = ("tqcc", "chi", "chibar", "dry_threshold")
 _CURVE_PERCENTILES = np.r_[np.arange(80, 99, 0.5), 99, 99.25, 99.5]
 _NEIGHBOURS_KM = 150
 
@@ -51,7 +52,8 @@ def pair_detail(
 
     def curve(name: str, settings: list[tuple[float, int]], labels: object) -> pd.DataFrame:
         engines = [PairEngine(tails, float(p), int(days), order) for p, days in settings]
-        rows = [{"tqcc": one.tqcc(*ends)["tqcc"], **one.chi(*ends)} for one in engines]
+        found = (one.listed(*ends, with_chi=True) for one in engines)
+        rows = [{name: one[name] for name in _CURVE_COLUMNS} for one in found]
         columns = {key: np.concatenate([row[key] for row in rows]) for key in rows[0]}
         return pd.DataFrame(columns, pd.Index(labels, name=name))
 

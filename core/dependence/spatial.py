@@ -9,10 +9,10 @@ from scipy.special import chdtrc
 from tailscope.core._errors import InputError, check_choice, check_integer, check_number
 from tailscope.core._types import Ints
 from tailscope.core.dependence._kernels import FEWEST_EXCEEDANCES
-from tailscope.core.dependence._pairs import MEASURES, Columns, PairEngine
+from tailscope.core.dependence._pairs import MEASURES, PairEngine
 from tailscope.core.dependence._tails import POOR_TAIL, tails_of
 from tailscope.core.dependence.discovery import FDR_METHODS, adjust_p_values
-from tailscope.core.geometry import great_circle_km, pairs_within
+from tailscope.core.geometry import chord_to_km, great_circle_km, pairs_within, unit_vectors
 from tailscope.core.network import Network
 
 _YEAR_DAYS = {"360_day": 360, "noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366}
@@ -126,13 +126,13 @@ class TailDependence:
 
         False discovery control runs over these pairs.
         """
-        pairs, engine = self._all_from(station), self._engine(self.lag)
-        return self._test(*pairs, engine, engine.chi(*pairs))
+        return self._test(*self._all_from(station), self._engine(self.lag), with_chi=True)
 
     def with_chi(self, pairs: pd.DataFrame) -> pd.DataFrame:
         """Some rows of `tests`, with `chi`, `chibar` and `dry_threshold` added."""
         source, target = (self.network.positions(pairs[end]) for end in ("source", "target"))
-        return pairs.assign(**self._engine(self.lag).chi(source, target))
+        found = self._engine(self.lag).listed(source, target, with_chi=True)
+        return pairs.assign(**{name: found[name] for name in ("chi", "chibar", "dry_threshold")})
 
     def null_check(self, years: int | None = None, station: str | None = None) -> pd.DataFrame:
         """`tests` with each target shifted by whole years, so that no pair is truly linked.
@@ -174,21 +174,22 @@ class TailDependence:
         return (i, j) if self.lag == 0 else (np.r_[i, j], np.r_[j, i])
 
     def _test(
-        self, source: Ints, target: Ints, engine: PairEngine, more: Columns | None = None
+        self, source: Ints, target: Ints, engine: PairEngine, with_chi: bool = False
     ) -> pd.DataFrame:
-        net, found = self.network, engine.tqcc(source, target)
+        net, found = self.network, engine.listed(source, target, with_chi)
         statistic = -2 * found["n_days"] * np.expm1(-1 / found["threshold"]) * found["tqcc"]
         p_value = chdtrc(4 * self.order, statistic)
         adjusted = adjust_p_values(p_value, self.fdr_method)
         few = f"fewer than {max(FEWEST_EXCEEDANCES, self.order)} days above the threshold"
         reasons = pd.Index(["", few, "never observed together"])
-        lon, lat = net.lon, net.lat
+        places = unit_vectors(net.lon, net.lat)
+        apart = places[source] - places[target]
         poor = engine.tails.top_chance < POOR_TAIL
         return pd.DataFrame(
             {
                 "source": net.ids[source],
                 "target": net.ids[target],
-                "distance_km": great_circle_km(lon[source], lat[source], lon[target], lat[target]),
+                "distance_km": chord_to_km(np.sqrt(np.einsum("ij,ij->i", apart, apart))),
                 "tqcc": found.pop("tqcc"),
                 "p_value": p_value,
                 "significant": adjusted <= self.fdr,
@@ -197,7 +198,6 @@ class TailDependence:
                 **found,
                 "reason": reasons[np.isnan(p_value) * 1 + (found["n_days"] == 0)],
                 "poor_tail": poor[source] | poor[target],
-                **(more or {}),
             }
         )
 
