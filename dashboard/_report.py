@@ -130,16 +130,20 @@ def _methods(context: Context) -> str:
     estimator = "the F-madogram (Cooley, Naveau and Poncet 2006)"
     if settings["distance.estimator"] == "cfg":
         estimator = "the Capéraà–Fougères–Genest estimator"
+    fitted_to = "each year's maximum"
+    if settings["margins.source"] == "point_process" and net.step == "day":
+        fitted_to = f"the days above percentile {settings['percentile']:g}, as a point process"
     maxima = (
         "A block counts if 90% of its days are observed. Extremal coefficients are from "
         f"{estimator} on ranks, with a jackknife over years. Generalized extreme-value margins "
-        "were fitted by maximum likelihood (Coles 2001), with a positive shape for a heavy tail, "
-        "and mapped by inverse distance over ten neighbours."
+        f"were fitted by maximum likelihood to {fitted_to} (Coles 2001), with a positive shape for "
+        "a heavy tail, and mapped by inverse distance over ten neighbours."
     )
+    family = "an extremal-t" if settings["enso.family"] == "extremal_t" else "a Brown–Resnick"
     enso = (
-        " The range of a Brown–Resnick model for monthly maxima follows a tensor-product spline in "
+        f" The range of {family} model for monthly maxima follows a tensor-product spline in "
         f"{settings['index']} and the month, fitted by truncated pairwise likelihood (Koh, Koch "
-        "and Davison 2022)."
+        "and Davison 2022). Its bands are from a jackknife over blocks of years."
     )
     return (
         data
