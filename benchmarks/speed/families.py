@@ -1,6 +1,6 @@
 """Exact simulation at the ENSO paper's size, and the Brown-Resnick fit of the Swiss maxima.
 
-The second baseline is the package spatial-extremes. Install it in a virtual environment of its own, and
+The second baseline is spatial-extremes. Install it in a virtual environment of its own, and
 name that environment's python in TAILSCOPE_PEER_PYTHON. It is timed on a sample of the pairs and
 scaled, unless TAILSCOPE_PEER_PAIRS is 3081, which is all of them.
 """
