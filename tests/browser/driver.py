@@ -25,6 +25,13 @@ _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 _PLOT = """const plot = [...Bokeh.index.all_views()].find(
     (view) => view.model.name === name && view.frame && view.el.isConnected);"""
 
+# `evaluate` has no time limit, and a view that is replaced while it paints is never ready.
+_PAINTED = """async () => {
+  const ready = Promise.all([...Bokeh.index.all_views()].map((view) => view.ready));
+  const frame = () => new Promise((done) => requestAnimationFrame(() => setTimeout(done, 60)));
+  await Promise.race([ready.then(frame), new Promise((done) => setTimeout(done, 5000))]);
+}"""
+
 
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as probe:
@@ -111,10 +118,7 @@ class Visitor:
         idle = f'[data-busy="0"]:not([data-drawn="{after}"])'
         self.page.locator(idle).wait_for(state="attached", timeout=PATIENCE_MS)
         self.page.wait_for_function("Bokeh.documents[0].is_idle")
-        self.page.evaluate("Promise.all([...Bokeh.index.all_views()].map((view) => view.ready))")
-        self.page.evaluate(
-            "new Promise((done) => requestAnimationFrame(() => setTimeout(done, 60)))"
-        )
+        self.page.evaluate(_PAINTED)
         return self
 
     @contextmanager
