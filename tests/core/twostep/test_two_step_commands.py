@@ -47,6 +47,6 @@ def test_every_table_is_written_for_simulated_data(small_example, tmp_path, caps
     assert tables["levels"].eval("lower < return_level < upper").all()
     assert tables["check"]["group"].nunique() == 4
     assert main(["simulate", *data, "--seasons", "7", "--out", str(tmp_path / "s.csv")]) == 0
-    assert list(pd.read_csv(tmp_path / "s.csv")) == ["simulated_season", *ids]
+    assert list(pd.read_csv(tmp_path / "s.csv")) == ["simulated_season", *ids, "simulated_data"]
     assert main(["two-step", *data, "--model", "smith dof=3"]) == 2
     assert "no parameter dof" in capsys.readouterr().err
