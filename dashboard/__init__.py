@@ -47,9 +47,15 @@ def app(
     settings: Mapping[str, Any] | None = None,
 ) -> Any:
     """The live dashboard as a Panel object; in a notebook, call `panel.extension()` first."""
+    import panel as pn
+
+    from tailscope.dashboard._page.courier import courier
     from tailscope.dashboard._page.page import Page
 
-    session = _open(network, index, view, settings)
+    session, document = _open(network, index, view, settings), pn.state.curdoc
+    if document is not None and getattr(document.session_context, "server_context", None):
+        session.deliver = courier(document)
+        document.on_session_destroyed(lambda _: session.close())
     page = Page(session, own_window=False)
     session.start()
     return page

@@ -2,7 +2,7 @@
 
 import argparse
 import socket
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
@@ -13,6 +13,7 @@ from tailscope.core import InputError
 from tailscope.dashboard import _link
 from tailscope.dashboard._arguments import log_to_console, serve_parser, service_from
 from tailscope.dashboard._dataset import Service
+from tailscope.dashboard._page.courier import courier
 from tailscope.dashboard._page.page import Page
 from tailscope.dashboard._session import Session, log
 
@@ -26,15 +27,7 @@ def visit(service: Service) -> Any:
     # Otherwise styles come from the internet, if another process than this one served the page.
     document.template_variables.setdefault("dist_url", LOCAL_DIST)
 
-    def deliver(function: Callable[[], None]) -> None:
-        def batched() -> None:
-            with pn.io.hold(document):
-                function()
-
-        if session.live:
-            document.add_next_tick_callback(batched)
-
-    session = Session(service, deliver)
+    session = Session(service, courier(document))
     arguments = pn.state.session_args.items()
     query = {key: [one.decode(errors="replace") for one in values] for key, values in arguments}
     problems, run = _link.from_query(session, query)
