@@ -29,6 +29,15 @@ def vector_kernel(function: _F) -> _F:
     return _compile(function, fastmath=_RELAXED)
 
 
+def leaf(function: _F) -> _F:
+    """Compile a helper that makes no array and is called once per pair.
+
+    Counting references to its arguments would cost more than its work, and more still when two
+    threads count the same arrays, so that is switched off.
+    """
+    return _compile(function, _nrt=False)
+
+
 def inline(function: _F) -> _F:
     """Compile into each calling kernel."""
     return _compile(function, inline="always")

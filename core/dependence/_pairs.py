@@ -1,6 +1,8 @@
 """Runs the tile kernels over listed pairs, or over all pairs without ever holding them all."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,20 +12,17 @@ from tailscope.core._executor import run_tasks
 from tailscope.core._jit import kernel
 from tailscope.core._parallel import WORKERS, checkpoint, each, spans
 from tailscope.core._types import Floats, Ints
-from tailscope.core.dependence._kernels import (
-    FEWEST_EXCEEDANCES,
-    chi_tile,
-    count_days,
-    listed_pairs,
-    tqcc_tile,
-)
-from tailscope.core.dependence._tails import Tails
+from tailscope.core.dependence import _kernels as kernels
+from tailscope.core.dependence._kernels import FEWEST_EXCEEDANCES
+from tailscope.core.dependence._lists import MOST_KEPT_PAIRS
+from tailscope.core.dependence._tails import Levels, Tails
 from tailscope.core.dependence.measures import chi_from_counts
 
 MEASURES = ("tqcc", "chi", "chibar")
 
 Columns = dict[str, NDArray[Any]]
 _KEPT_COUNTS_BYTES = 64 * 2**20
+_KEPT_LISTS = 6
 _MOST_BLOCKS = 48
 _PAIRS_PER_TASK = 20_000
 
@@ -39,25 +38,47 @@ class PairEngine:
     cycle: int = 0
     """Days after which the target's record starts again, if it does."""
 
-    def listed(self, source: Ints, target: Ints, with_chi: bool) -> Columns:
-        """The results of these pairs."""
-        tails, count = self.tails, len(self.tails.levels)
-        slots = tails.slot[source], tails.slot[target]
-        key = slots[0] // tails.width * count + slots[1] // tails.width
-        order = np.argsort(key.astype(np.min_scalar_type(count**2)), kind="stable")
-        shifts, out = (tails.shift(0), tails.shift(self.lag, self.cycle)), np.empty((6, len(order)))
-        data = (tails.sorted, tails.levels, shifts, slots)
-        settings = (self.percentile / 100, self.order, with_chi)
-        parts = spans(len(order), min(max(len(order) // (4 * WORKERS), 256), _PAIRS_PER_TASK))
-        each(lambda span: listed_pairs(*data, order[slice(*span)], settings, out), parts)
-        days, used = out[:2].astype(np.int64)
-        columns = {"tqcc": out[2], "threshold": out[3], "n_days": days, "n_used": used}
+    def listed(self, source: Ints, target: Ints, with_chi: bool, name: Hashable = None) -> Columns:
+        """The results of these pairs. A list with a `name` is quicker at the next percentile."""
+        tails, count, key = self.tails, len(source), (name, self.lag, self.cycle)
+        slots = np.column_stack([tails.slot[source], tails.slot[target]])
+        order = np.argsort(slots[:, 0] * len(tails.slot) + slots[:, 1])
+        slots, out = slots.take(order, axis=0), np.empty((2, count, 2))
+        # Taken out while in use, so that no two threads share it.
+        known = tails.walks.pop(key, None)
+        counts, walks = known or (np.empty((count, 2), np.int64), np.zeros((count, 4), np.int64))
+        days, shifts = tails.sorted, (tails.shift(0), tails.shift(self.lag, self.cycle))
+        tqcc_ranks, chi_ranks = self._ranks("tqcc"), self._ranks("chi")
+
+        def fill(span: tuple[int, int]) -> None:
+            part = slice(*span)
+            pairs = slots[part]
+            if known is None:
+                kernels.count_pairs(shifts, pairs, counts[part])
+            ranks = tqcc_ranks[counts[part, 1]].astype(np.int64)
+            places = kernels.walk_pairs(days, shifts, pairs, ranks, walks[part])
+            found = ranks, places, self.order, out[0, part]
+            kernels.tqcc_pairs(days, tails.levels, shifts[1], pairs, *found)
+            if with_chi:
+                ranks = chi_ranks[counts[part, 0]].astype(np.int64)
+                places = kernels.walk_pairs(days, shifts, pairs, ranks, walks[part].copy())
+                kernels.chi_pairs(days, shifts[1], pairs, places, out[1, part])
+
+        each(fill, spans(count, min(max(count // (2 * WORKERS) + 1, 256), _PAIRS_PER_TASK)))
+        back = np.empty_like(order)
+        back[order] = np.arange(count)
+        (q, u), (joint, dry), (shared, used) = (one.T.take(back, axis=1) for one in (*out, counts))
+        if name is not None and count <= MOST_KEPT_PAIRS:
+            tails.walks[key] = counts, walks
+            for old in list(tails.walks)[:-_KEPT_LISTS]:
+                tails.walks.pop(old, None)
+        columns = {"tqcc": q, "threshold": u, "n_days": shared, "n_used": used}
         if with_chi:
-            chi, chibar = self._chi(out[4], days)
+            chi, chibar = self._chi(joint, shared)
             columns |= {
                 "chi": chi,
                 "chibar": chibar,
-                "dry_threshold": (out[5] > 0) & ~np.isnan(chi),
+                "dry_threshold": (dry > 0) & ~np.isnan(chi),
             }
         return columns
 
@@ -85,12 +106,8 @@ class PairEngine:
         for tiles in todo:
             checkpoint()
             sources, targets = (tails.station[t * width : (t + 1) * width] for t in tiles)
-            reach = np.zeros((width, 2), np.int64)
-            reach[: len(sources), 1] = len(targets)
-            if unordered and tiles[0] == tiles[1]:
-                reach[:, 0] = np.arange(1, width + 1)
-            values = self._tile(measure, tiles, reach)
-            _record(values, reach, sources, targets, unordered, floor, value, partner)
+            values = self._tile(measure, tiles, len(sources), len(targets))
+            _record(values, sources, targets, unordered, floor, value, partner)
         return value, partner
 
     def _chi(self, joint: NDArray[Any], days: NDArray[Any]) -> tuple[Floats, Floats]:
@@ -98,26 +115,41 @@ class PairEngine:
         enough = np.where(days * (1 - u) >= FEWEST_EXCEEDANCES - 1e-9, days, np.nan)
         return chi_from_counts(joint, enough, u)
 
-    def _tile(self, measure: str, tiles: tuple[int, int], reach: Ints) -> Floats:
+    def _tile(self, measure: str, tiles: tuple[int, int], sources: int, targets: int) -> Floats:
         tails, tqcc = self.tails, measure == "tqcc"
         still, shift = tails.shift(0), tails.shift(self.lag)
+        first, second = (tile * tails.width for tile in tiles)
         kept = tails.counts if tqcc and self.lag == 0 else {}
         if (n := kept.get(tiles)) is None:
-            n = np.zeros((tails.width, tails.width), tails.levels.dtype)
+            n = np.empty((sources, targets), tails.levels.dtype)
             mine, theirs = ((one.seen, one.wet if tqcc else one.seen) for one in (still, shift))
-            count_days(mine, theirs, tiles, reach, n)
-            if len(kept) * n.nbytes < _KEPT_COUNTS_BYTES:
+            kernels.count_days(mine, theirs, (first, sources), (second, targets), n)
+            if len(kept) * tails.width**2 * n.itemsize < _KEPT_COUNTS_BYTES:
                 kept[tiles] = n
-        given = (tails.sorted, tails.levels, shift, tiles, reach, n, self.percentile / 100)
+        given = (tails.sorted, tails.levels, shift, first, second, self._ranks(measure).take(n))
         if tqcc:
-            return tqcc_tile(*given, self.order)[0]
-        return self._chi(chi_tile(*given)[0], n)[measure == "chibar"]
+            return kernels.tqcc_tile(*given, self.order)
+        return self._chi(kernels.chi_tile(*given), n)[measure == "chibar"]
+
+    def _ranks(self, measure: str) -> Levels:
+        tails = self.tails
+        return _rank_table(
+            len(tails.day), self.percentile, measure == "tqcc", tails.levels.dtype.str
+        )
+
+
+@lru_cache(maxsize=8)
+def _rank_table(days: int, percentile: float, tqcc: bool, kind: str) -> Levels:
+    """For each number of days, which of them is the threshold, counted from the largest."""
+    n = np.arange(days + 1)
+    below = percentile / 100 * n
+    # The margin keeps a product such as 0.95 * 20 = 19.000000000000004 from rounding up.
+    return np.minimum(n + 1 - (np.ceil(below - 1e-9) if tqcc else np.floor(below)), n).astype(kind)
 
 
 @kernel
 def _record(
     values: Floats,
-    reach: Ints,
     sources: Ints,
     targets: Ints,
     unordered: bool,
@@ -130,7 +162,7 @@ def _record(
     Ties go to the earlier station, so the order in which tiles arrive does not matter.
     """
     for a in range(len(sources)):
-        for b in range(reach[a, 0], reach[a, 1]):
+        for b in range(len(targets)):
             value, i, j = values[a, b], np.uint64(sources[a]), np.uint64(targets[b])
             if i == j:
                 continue

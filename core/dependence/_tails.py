@@ -6,6 +6,7 @@ depends on the percentile or the lag, so it is built once per network.
 """
 
 import threading
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
@@ -51,8 +52,8 @@ class Sorted(NamedTuple):
 class Shift(NamedTuple):
     """One lag. `ahead[t]` is the row `lag` days after row t, or the all-missing last row."""
 
-    ahead: Ints
-    behind: Ints
+    ahead: Levels
+    behind: Levels
     seen: Bits
     wet: Bits
     """Slots x words; bit t tells of row `ahead[t]`."""
@@ -74,6 +75,8 @@ class Tails:
     """Per station, the chance of so small a largest Frechet value; 1 on rank margins."""
     counts: dict[tuple[int, int], Levels] = field(default_factory=dict)
     """Days used at lag 0 per pair of tiles, kept up to a budget: no percentile changes them."""
+    walks: dict[Hashable, tuple[Ints, Ints]] = field(default_factory=dict)
+    """For the latest few lists of pairs: their counts of days, and where their walks ended."""
     _shifts: dict[tuple[int, int], Shift] = field(default_factory=dict)
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
@@ -102,8 +105,9 @@ class Tails:
             return self._shifts[lag, cycle]
 
     def _build_shift(self, lag: int, cycle: int) -> Shift:
-        ahead, behind = rows_after(self.day, lag, cycle), rows_after(self.day, -lag, cycle)
-        words = -(-len(self.day) // 1024) * 16
+        kind = self.levels.dtype
+        ahead, behind = (rows_after(self.day, way * lag, cycle).astype(kind) for way in (1, -1))
+        words = (len(self.day) // 1024 + 1) * 16
         seen, wet = np.zeros((2, len(self.levels), self.width, words), np.uint64)
         each(lambda t: _pack(self.levels[t], ahead, seen[t], wet[t]), range(len(self.levels)))
         return Shift(ahead, behind, seen.reshape(-1, words), wet.reshape(-1, words))
@@ -120,7 +124,7 @@ def rows_after(day: Ints, lag: int, cycle: int = 0) -> Ints:
 
 
 @kernel
-def _pack(levels: Levels, ahead: Ints, seen: Bits, wet: Bits) -> None:
+def _pack(levels: Levels, ahead: Levels, seen: Bits, wet: Bits) -> None:
     width = levels.shape[1]
     seen_word, wet_word = np.empty(width, np.uint64), np.empty(width, np.uint64)
     for word in range((len(ahead) + 63) // 64):

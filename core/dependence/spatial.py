@@ -7,12 +7,12 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from tailscope.core._errors import InputError, check_choice, check_integer, check_number
-from tailscope.core._types import Ints
 from tailscope.core.dependence._kernels import FEWEST_EXCEEDANCES
+from tailscope.core.dependence._lists import PairList, regional_pairs
 from tailscope.core.dependence._pairs import MEASURES, PairEngine
 from tailscope.core.dependence._tails import POOR_TAIL, tails_of
 from tailscope.core.dependence.discovery import FDR_METHODS, adjust_p_values
-from tailscope.core.geometry import chord_to_km, great_circle_km, pairs_within, unit_vectors
+from tailscope.core.geometry import great_circle_km
 from tailscope.core.network import Network
 
 _YEAR_DAYS = {"360_day": 360, "noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366}
@@ -49,7 +49,7 @@ class TailDependence:
     def tests(self) -> pd.DataFrame:
         """`pairs` without chi and chi-bar, which cost more than the rest."""
         if "tests" not in self._known:
-            self._known["tests"] = self._test(*self._regional(), self._engine(self.lag))
+            self._known["tests"] = self._test(self._regional(), self._engine(self.lag))
         return self._known["tests"]
 
     @property
@@ -100,33 +100,32 @@ class TailDependence:
         whether any of those pairs is `significant` by the TQCC test."""
         check_choice("measure", measure, MEASURES)
         net, pairs = self.network, self.tests if measure == "tqcc" else self.pairs
-        source, target = self._regional()
+        source, target = self._regional()[:2]
         rows = np.arange(len(pairs))
         if self.lag == 0:
             source, target, rows = np.r_[source, target], np.r_[target, source], np.r_[rows, rows]
         value, significant = pairs[measure].to_numpy()[rows], pairs["significant"].to_numpy()[rows]
-        usable = np.flatnonzero(~np.isnan(value) & (significant | (not significant_only)))
-        usable = usable[np.argsort(-value[usable], kind="stable")]
-        station, first = np.unique(source[usable], return_index=True)
-        best = usable[first]
-        table = pd.DataFrame(
-            {
-                "strongest": net.ids[target[best]],
-                "strongest_km": pairs["distance_km"].to_numpy()[rows[best]],
-                f"max_{measure}": value[best],
-            },
-            station,
-        ).reindex(range(len(net.ids)))
-        table["significant"] = np.bincount(source, significant, len(table)) > 0
-        table["partners"] = np.bincount(source, minlength=len(table))
-        return table.set_axis(net.ids)
+        value[significant_only & ~significant] = np.nan
+        count = len(net.ids)
+        largest, best = np.full(count, np.nan), np.full(count, len(rows))
+        np.fmax.at(largest, source, value)
+        leading = np.flatnonzero(value == largest[source])
+        np.minimum.at(best, source[leading], leading)  # a tie goes to the earlier pair
+        columns = {
+            "strongest": net.ids.array.take(np.append(target, -1)[best], allow_fill=True),
+            "strongest_km": np.append(pairs["distance_km"].to_numpy()[rows], np.nan)[best],
+            f"max_{measure}": largest,
+            "significant": np.bincount(source, significant, count) > 0,
+            "partners": np.bincount(source, minlength=count),
+        }
+        return pd.DataFrame(columns, net.ids, copy=False)
 
     def from_station(self, station: str) -> pd.DataFrame:
         """One source against every other station (Figure 8), with the columns of `pairs`.
 
         False discovery control runs over these pairs.
         """
-        return self._test(*self._all_from(station), self._engine(self.lag), with_chi=True)
+        return self._test(self._all_from(station), self._engine(self.lag), with_chi=True)
 
     def with_chi(self, pairs: pd.DataFrame) -> pd.DataFrame:
         """Some rows of `tests`, with `chi`, `chibar` and `dry_threshold` added."""
@@ -153,7 +152,7 @@ class TailDependence:
         if years * year >= cycle - 1:
             raise InputError(f"The null check shifts by {years} years: select a longer record.")
         pairs = self._regional() if station is None else self._all_from(station)
-        table = self._test(*pairs, self._engine(self.lag + round(years * year), cycle))
+        table = self._test(pairs, self._engine(self.lag + round(years * year), cycle))
         table.attrs["years"] = years
         return table
 
@@ -161,45 +160,34 @@ class TailDependence:
         tails = tails_of(self.network, self.margins)
         return PairEngine(tails, self.percentile, lag, self.order, cycle)
 
-    def _all_from(self, station: str) -> tuple[Ints, Ints]:
+    def _all_from(self, station: str) -> PairList:
         (source,) = self.network.positions([station])
         target = np.delete(np.arange(len(self.network.ids)), source)
-        return np.full(len(target), source), target
+        return PairList.of(self.network, np.full(len(target), source), target, station)
 
-    def _regional(self) -> tuple[Ints, Ints]:
-        if "regional" not in self._known:
-            i, j, _ = pairs_within(self.network.lon, self.network.lat, self.radius_km)
-            self._known["regional"] = pd.DataFrame({"i": i, "j": j})
-        i, j = self._known["regional"].to_numpy().T
-        return (i, j) if self.lag == 0 else (np.r_[i, j], np.r_[j, i])
+    def _regional(self) -> PairList:
+        return regional_pairs(self.network, self.radius_km, both_orders=self.lag != 0)
 
-    def _test(
-        self, source: Ints, target: Ints, engine: PairEngine, with_chi: bool = False
-    ) -> pd.DataFrame:
-        net, found = self.network, engine.listed(source, target, with_chi)
+    def _test(self, pairs: PairList, engine: PairEngine, with_chi: bool = False) -> pd.DataFrame:
+        found = engine.listed(pairs.source, pairs.target, with_chi, pairs.name)
         statistic = -2 * found["n_days"] * np.expm1(-1 / found["threshold"]) * found["tqcc"]
         p_value = chdtrc(4 * self.order, statistic)
         adjusted = adjust_p_values(p_value, self.fdr_method)
         few = f"fewer than {max(FEWEST_EXCEEDANCES, self.order)} days above the threshold"
-        reasons = pd.Index(["", few, "never observed together"])
-        places = unit_vectors(net.lon, net.lat)
-        apart = places[source] - places[target]
+        reasons = pd.Index(["", few, "never observed together"]).array
         poor = engine.tails.top_chance < POOR_TAIL
-        return pd.DataFrame(
-            {
-                "source": net.ids[source],
-                "target": net.ids[target],
-                "distance_km": chord_to_km(np.sqrt(np.einsum("ij,ij->i", apart, apart))),
-                "tqcc": found.pop("tqcc"),
-                "p_value": p_value,
-                "significant": adjusted <= self.fdr,
-                "p_adjusted": adjusted,
-                "statistic": statistic,
-                **found,
-                "reason": reasons[np.isnan(p_value) * 1 + (found["n_days"] == 0)],
-                "poor_tail": poor[source] | poor[target],
-            }
-        )
+        columns = {
+            **{name: column.copy() for name, column in pairs.columns.items()},
+            "tqcc": found.pop("tqcc"),
+            "p_value": p_value,
+            "significant": adjusted <= self.fdr,
+            "p_adjusted": adjusted,
+            "statistic": statistic,
+            **found,
+            "reason": reasons.take(np.isnan(p_value) * 1 + (found["n_days"] == 0)),
+            "poor_tail": poor[pairs.source] | poor[pairs.target],
+        }
+        return pd.DataFrame(columns, copy=False)
 
 
 def rejection_rates(pairs: pd.DataFrame) -> dict[str, float]:

@@ -43,6 +43,29 @@ def test_kernels_equal_the_twin(seed, percentile, lag, order, gaps, season):
     np.testing.assert_allclose(pairs[expected.columns], expected, rtol=1e-11)
 
 
+@given(
+    seed=st.integers(0, 999),
+    percentiles=st.lists(st.sampled_from([50, 80, 94.5, 95, 99.5]), min_size=2, max_size=4),
+    lag=st.sampled_from([0, 3]),
+)
+def test_no_result_depends_on_the_percentiles_before_it(seed, percentiles, lag):
+    # 2,048 days fill the bit sets to their last word.
+    net = network(rain(seed, 2048, 6, 0.33))
+    for percentile in percentiles:
+        found = core.tail_dependence(net, percentile, lag, 1000, margins="ranks")
+        for pairs in (found.pairs, found.from_station("s2")):
+            expected = twin_table(net, pairs, percentile / 100, lag)
+            np.testing.assert_allclose(pairs[expected.columns], expected, rtol=1e-11)
+
+
+def test_editing_a_table_changes_no_later_one():
+    net = network(rain(0, 2000, 4))
+    first = core.tail_dependence(net).tests
+    before = first.copy()
+    first.loc[0, ["source", "distance_km", "n_days"]] = "edited", -1.0, -1
+    pd.testing.assert_frame_equal(core.tail_dependence(net).tests, before)
+
+
 def test_dry_days_above_the_threshold_enter_the_quotients():
     rng = np.random.default_rng(0)
     values = np.zeros((4000, 2))
@@ -74,9 +97,10 @@ def test_other_variables_use_every_day():
 
 @pytest.mark.parametrize("lag", [0, 1])
 @pytest.mark.parametrize("measure", ["tqcc", "chi"])
-def test_all_partners_equal_the_listed_pairs_across_tiles(lag, measure):
+@pytest.mark.parametrize("days", [1200, 7000])
+def test_all_partners_equal_the_listed_pairs_across_tiles(lag, measure, days):
     rng, n = np.random.default_rng(0), 140
-    net = network(rain(1, 1200, n), lon=rng.uniform(-110, -90, n), lat=rng.uniform(30, 45, n))
+    net = network(rain(1, days, n), lon=rng.uniform(-110, -90, n), lat=rng.uniform(30, 45, n))
     found = core.tail_dependence(net, 90, lag, 1e5, floor=0.03)
     sample = found.pairs.sample(150, random_state=0)
     ranked = core.tail_dependence(net, 90, lag, 1e5, margins="ranks").pairs.loc[sample.index]
