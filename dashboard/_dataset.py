@@ -38,6 +38,7 @@ class Dataset:
     ) -> None:
         self.network, self.indices, self.origin = network, dict(indices or {}), origin
         self.index_origins = dict(index_origins or {})
+        self.names = dict(zip(network.ids, map(str, network.stations["name"]), strict=True))
         self._periods = Cache(4, 1024 * _MB, self._size)
         self._lock = threading.Lock()
 

@@ -1,9 +1,10 @@
 """One visitor: their settings, uploads and jobs. It needs no browser."""
 
 import logging
+import threading
 import time
 from collections.abc import Callable, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import pandas as pd
@@ -13,6 +14,7 @@ from tailscope.core._errors import listing
 from tailscope.core.timeaxis import season_order
 from tailscope.dashboard._dataset import Dataset, Offer, Service, named
 from tailscope.dashboard._jobs import Job, Latest, SlowJobs
+from tailscope.dashboard._plots.chart import Chart
 from tailscope.dashboard._settings import Settings, State
 from tailscope.dashboard._view import Context, Desk, Pending, Result, View, placeholder
 from tailscope.dashboard._views import GROUPS, VIEWS
@@ -20,6 +22,7 @@ from tailscope.dashboard._views import GROUPS, VIEWS
 log = logging.getLogger("tailscope")
 
 _LOOKS = {"lock", "dark"}
+_PREVIEW_SECONDS = 0.05
 BUG = "Something went wrong in this view; the server's log has the details. Try other settings."
 
 
@@ -48,6 +51,7 @@ class Session:
         self.offers = dict(service.offers)
         self.state = State(GROUPS)
         self.on_outcome: Callable[[Outcome], None] = lambda _: None
+        self.on_preview: Callable[[str, Chart], None] = lambda *_: None
         self.on_close: list[Callable[[], None]] = []
         self.outcome: Outcome | None = None
         self._own_indices: dict[str, pd.Series] = {}
@@ -193,7 +197,7 @@ class Session:
             slow.cancel()
         for callback in self.on_close:
             callback()
-        self.on_outcome, self.outcome = lambda _: None, None
+        self.on_outcome, self.on_preview, self.outcome = lambda _: None, lambda *_: None, None
         self.offers, self._own_indices = dict(self.service.offers), {}
         self._slow.clear()
         self.on_close.clear()
@@ -223,7 +227,7 @@ class Session:
         started, pending, refused = time.monotonic(), False, False
         desk.begin(run)
         try:
-            result = view.compute(context)
+            result = view.compute(replace(context, preview=partial(self._preview, view, context)))
         except core.Cancelled:
             return
         except Pending:
@@ -240,8 +244,24 @@ class Session:
         outcome = Outcome(view, context, result, pending, refused, desk.waiting, desk.ran)
         self._send(partial(self._arrived, outcome))
 
+    def _preview(self, view: View, context: Context, name: str, chart: Chart) -> None:
+        sent = threading.Event()
+
+        def arrive() -> None:
+            try:
+                if self._shows(view, context):
+                    self.on_preview(name, chart)
+            finally:
+                self.deliver(sent.set)  # runs once this message has gone
+
+        self._send(arrive)
+        sent.wait(_PREVIEW_SECONDS)  # going on now would take the interpreter from it
+
+    def _shows(self, view: View, context: Context) -> bool:
+        return self.live and view is self.view and context.dataset is self.dataset
+
     def _arrived(self, outcome: Outcome) -> None:
         # Drawings end in the order they began, so an older one never follows a newer.
-        if self.live and outcome.view is self.view and outcome.context.dataset is self.dataset:
+        if self._shows(outcome.view, outcome.context):
             self.outcome = outcome
             self.on_outcome(outcome)

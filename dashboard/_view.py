@@ -11,7 +11,7 @@ from tailscope import core
 from tailscope.dashboard._cache import Cache, key_of
 from tailscope.dashboard._dataset import Dataset, Period
 from tailscope.dashboard._plots import markup
-from tailscope.dashboard._plots.chart import Figure, Notice
+from tailscope.dashboard._plots.chart import Chart, Figure, Notice
 from tailscope.dashboard._plots.common import MONTH_NAMES, station_map
 from tailscope.dashboard._settings import Options, Settings, Shared, instance, season_months
 
@@ -104,6 +104,8 @@ class Context:
     desk: Desk
     scheduler: str | None = None
     """The address of the operator's Dask cluster."""
+    preview: Callable[[str, Chart], None] = lambda _name, _chart: None
+    """Draws one figure of the coming result ahead of the rest."""
     _groups: dict[type[Options], Any] = field(default_factory=dict, init=False, repr=False)
 
     def __getitem__(self, group: type[_O]) -> _O:
@@ -170,7 +172,7 @@ class Context:
         return f"{'–'.join(ends)} {first}–{last}".strip()
 
     def name(self, station: str) -> str:
-        return str(self.whole.stations["name"][station])
+        return self.dataset.names[station]
 
     def require_index(self) -> pd.Series:
         if self.index is None:

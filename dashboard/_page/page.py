@@ -20,6 +20,7 @@ from tailscope.dashboard._page.share import Share
 from tailscope.dashboard._page.sidebar import Sidebar
 from tailscope.dashboard._page.stage import FILL, Stage
 from tailscope.dashboard._page.widgets import Widgets
+from tailscope.dashboard._plots.chart import Chart
 from tailscope.dashboard._plots.markup import CARD_STYLE, paragraph
 from tailscope.dashboard._plots.theme import Theme
 from tailscope.dashboard._session import BUG, Outcome, Session, log
@@ -72,7 +73,7 @@ class Page(pn.viewable.Viewer):
         body = pn.Row(self._sidebar.panel, main, self._side, styles=_SHRINK, **FILL)
         self._root = pn.Column(self._header, body, self._window, **FILL)
 
-        session.on_outcome = self._show
+        session.on_outcome, session.on_preview = self._show, self._preview
         session.state.watch(self._changed)
         self._changed({"view", "dark"})
 
@@ -146,9 +147,13 @@ class Page(pn.viewable.Viewer):
             self._restyle()
         if keys & {"dark", "lock"}:
             self._show_link()
-        self._tick()
+        if keys & {"view", "data"}:
+            self._tick()
+        else:  # a quick result says it all, and a message before it would hold it up
+            self._tick_later()
 
     def _mark(self) -> None:
+        self._sidebar.show_picked()
         self._stages[self.session.view.id].mark(self.session.state["stations"])
 
     def _mount(self) -> None:
@@ -211,6 +216,7 @@ class Page(pn.viewable.Viewer):
             except Exception:
                 log.exception("Drawing the view %s failed", outcome.view.id)
                 self._paint(replace(outcome, result=placeholder(outcome.context, BUG)))
+        self._sidebar.show_picked()
         self._show_text()
         self._show_link()
         self._tick()
@@ -218,11 +224,18 @@ class Page(pn.viewable.Viewer):
             self._share.refresh()
         self._player.drawn()
 
+    @property
+    def _locked(self) -> bool:
+        return self.session.state["lock"] or self._player.key is not None
+
+    def _preview(self, name: str, chart: Chart) -> None:
+        stage = self._stages[self.session.view.id]
+        stage.preview(name, chart, self.session.state["stations"], self._locked)
+
     def _paint(self, outcome: Outcome) -> None:
         state, stage = self.session.state, self._stages[outcome.view.id]
-        lock = state["lock"] or self._player.key is not None
         simulated = outcome.context.whole.simulated
-        stage.show(outcome.result, state["stations"], self._theme, simulated, lock)
+        stage.show(outcome.result, state["stations"], self._theme, simulated, self._locked)
         self._drawn[outcome.view.id] = replace(outcome, result=stage.result or outcome.result)
 
     def _show_link(self) -> None:
@@ -265,7 +278,11 @@ class Page(pn.viewable.Viewer):
         )
         if again:
             self._ticking = False
-        if (busy or recent) and session.live and not self._ticking:
+        if busy or recent:
+            self._tick_later()
+
+    def _tick_later(self) -> None:
+        if self.session.live and not self._ticking:
             self._ticking = True
             self._later(_TICK_SECONDS, lambda: self._tick(again=True))
 

@@ -52,7 +52,7 @@ class Sidebar:
             margin=(9, 0, 4, 0),
             **_WIDE,
         )
-        self._search.param.watch(lambda _: self._show_picked(), "value_input")
+        self._search.param.watch(lambda _: self.show_picked(), "value_input")
         self._more = pn.Column(margin=0, **_WIDE)
         self._unfolded = False
         self._folded: dict[str, Any] = {}
@@ -79,7 +79,8 @@ class Sidebar:
             },
         )
         session.state.watch(self._sync)
-        self._sync({"data", "view", "stations"})
+        self._sync({"data", "view"})
+        self.show_picked()
 
     def _choices(self, key: str) -> dict[str, str]:
         session = self._session
@@ -123,14 +124,10 @@ class Sidebar:
             for key, slider in self._sliders.items():
                 slider.styles = {"opacity": "1" if key in session.view.sliders else "0.45"}
             self._show_more()
-        if "stations" in keys:
-            self._show_picked()
 
-    def _show_picked(self) -> None:
-        names, picked = (
-            self._session.dataset.network.stations["name"],
-            self._session.state["stations"],
-        )
+    def show_picked(self) -> None:
+        """The search's matches and the selection. The page sends this along with its rings."""
+        names, picked = self._session.dataset.names, self._session.state["stations"]
         text = (self._search.value_input or "").strip().casefold()
         rows = []
         if text:
@@ -143,7 +140,11 @@ class Sidebar:
             rows = [f'<div class="scene">{match}</div>' for match in matches]
             if len(found) > _MOST_MATCHES or not found:
                 rows.append(f'<span class="quiet">{len(found):,} matches</span>')
-        said = ", ".join(names[picked]) if len(picked) < 3 else f"{len(picked):,} selected"
+        said = (
+            ", ".join(names[one] for one in picked)
+            if len(picked) < 3
+            else f"{len(picked):,} selected"
+        )
         clear = button("clear", "Clear", "Select no station.") if picked else ""
         self._picked.html = "".join(rows) + (
             f'<div class="strip"><span class="quiet">{escape(said or "None selected")}</span>'

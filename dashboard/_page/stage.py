@@ -21,21 +21,31 @@ class _Card:
         self.figure: Figure | None = None
         self.live: LiveChart | None = None
         self.theme: Theme | None = None
+        self.simulated = False
         self.text = Html(self._row_clicked)
-        self.panel = pn.Column(self.text, styles={**markup.CARD_STYLE, "grid-area": name}, **FILL)
+        # Containment keeps a change in one card from laying out the whole page again.
+        styles = {**markup.CARD_STYLE, "grid-area": name, "contain": "strict"}
+        self.panel = pn.Column(self.text, styles=styles, **FILL)
+
+    def patch(self, chart: Chart) -> bool:
+        """Whether the figure that is there could take this chart."""
+        if self.live is None or self.theme is None or self.live.structure != structure(chart):
+            return False
+        self.figure = chart
+        self.text.html = markup.card(chart, self.theme, self.simulated)
+        self.live.update(chart)
+        return True
 
     def show(self, figure: Figure, theme: Theme, simulated: bool) -> None:
+        self.simulated = simulated
+        if isinstance(figure, Chart) and theme == self.theme and self.patch(figure):
+            return
         self.figure = figure
         self.text.html = markup.card(figure, theme, simulated, clickable=True)
         if not isinstance(figure, Chart):
             if self.live is not None or self.theme is None:
                 self.live, self.panel.objects = None, [self.text]
                 self.text.param.update(sizing_mode="stretch_both", styles={"min-height": "0"})
-        elif self.live is not None and (self.live.structure, self.theme) == (
-            structure(figure),
-            theme,
-        ):
-            self.live.update(figure)
         else:
             before, self.live = self.live, LiveChart(figure, theme, self.name, self.pick)
             if before is not None:
@@ -78,6 +88,16 @@ class Stage:
         styles = {**markup.grid_style(result.layout), "min-height": "0"}
         if cards != list(self.panel.objects) or styles != self.panel.styles:
             self.panel.param.update(objects=cards, styles=styles)
+
+    def preview(self, name: str, chart: Chart, selected: Sequence[str], lock: bool) -> None:
+        """Patch one figure ahead of its result, unless it would have to be built."""
+        card = self._cards.get(name)
+        if self.result is None or name not in self.result.figures or card is None:
+            return
+        figure = _locked(chart, self.result.figures[name]) if lock else chart
+        assert isinstance(figure, Chart)
+        if card.patch(figure.with_selection(selected)):
+            self.result = replace(self.result, figures={**self.result.figures, name: figure})
 
     def mark(self, selected: Sequence[str]) -> None:
         """Ring a new selection at once, before its result arrives."""

@@ -15,7 +15,13 @@ _FIELD = {"size": "small", "margin": (7, 0)}
 
 def theme_params(dark: bool) -> dict[str, Any]:
     primary = {"main": Theme(dark).color("accent")}
-    config = {"palette": {"primary": primary}, "typography": {"fontSize": 12}}
+    # A thumb that glides is redrawn ten times, while the result is wanted from the same cores.
+    still = {part: {"transition": "none"} for part in ("thumb", "track", "valueLabel")}
+    config = {
+        "palette": {"primary": primary},
+        "typography": {"fontSize": 12},
+        "components": {"MuiSlider": {"styleOverrides": still}},
+    }
     return {"dark_theme": dark, "theme_config": config}
 
 

@@ -24,17 +24,19 @@ from tailscope.dashboard._plots.chart import (
     Line,
     Marks,
     Points,
+    Scale,
 )
 from tailscope.dashboard._plots.holo import overlay
 from tailscope.dashboard._plots.markup import asset
-from tailscope.dashboard._plots.theme import Theme
+from tailscope.dashboard._plots.theme import STEPS, Theme
 
 Pick = Callable[[list[str], bool], None]
 """Receives the stations picked, and whether they add to the selection."""
 
 _STYLE = ("name", "color", "alpha", "size", "marker", "width", "dashed")
 _TAP_PIXELS = 12
-_FIT_MAP = asset("fit_map.js")
+_CLEAR = "#00000000"
+_FIT_MAP, _END_HOVER = asset("fit_map.js"), asset("end_hover.js")
 
 
 def structure(chart: Chart) -> Hashable:
@@ -52,10 +54,20 @@ def structure(chart: Chart) -> Hashable:
     return layers, axes, chart.basemap, chart.scale is None
 
 
-def _columns(layer: Layer) -> dict[str, Any]:
+def _shades(scale: Scale, values: Any) -> Any:
+    """Each value's place in the palette, and one past its end for NaN.
+
+    That is a byte to send, and spares the browser a recolouring for each limit that changes.
+    """
+    share = (np.asarray(values, float) - scale.low) / ((scale.high - scale.low) or 1.0)
+    return np.where(np.isnan(share), STEPS, np.clip(share * STEPS, 0, STEPS - 1)).astype(np.uint8)
+
+
+def _columns(layer: Layer, scale: Scale | None) -> dict[str, Any]:
     if isinstance(layer, Image):
+        assert scale is not None
         (x0, x1), (y0, y1) = layer.extent()
-        image = layer.values.astype(np.float32)
+        image = _shades(scale, layer.values)
         return {"image": [image], "x": [x0], "y": [y0], "dw": [x1 - x0], "dh": [y1 - y0]}
     if isinstance(layer, Line | Band):
         x, y = (np.asarray(one, float) for one in layer.extent())
@@ -64,14 +76,27 @@ def _columns(layer: Layer) -> dict[str, Any]:
     if isinstance(layer, Marks):
         for k, label in enumerate(layer.hover):
             column = numbers.pop(label)
-            if column.dtype.kind != "f":
-                column = np.array([str(one) if one == one else "" for one in column], object)
-            numbers[f"hover{k}"] = column
+            if _hovers(layer) and label in _tips(layer) and layer.hover[label] is not layer.value:
+                numbers[f"hover{k}"] = column if column.dtype.kind == "f" else _texts(column)
         if layer.ids is not None:
             numbers["id"] = np.asarray(layer.ids, object)
-        if layer.value is not None:
+        if layer.value is not None and scale is not None:
             numbers["color"] = numbers.pop("value").astype(float)
+            numbers["shade"] = _shades(scale, numbers["color"])
     return numbers
+
+
+def _texts(column: Any) -> Any:
+    return np.array([str(one) if one == one else "" for one in column], object)
+
+
+def _hovers(layer: Layer) -> bool:
+    return isinstance(layer, Marks) and bool(layer.hover.keys() - {"id"})
+
+
+def _tips(layer: Marks) -> set[str]:
+    """The hover columns that are shown; the others are for exports."""
+    return layer.hover.keys() - ({"id"} if layer.ids is None else {"id", "Longitude", "Latitude"})
 
 
 def _same(old: Any, new: Any) -> bool:
@@ -110,13 +135,17 @@ class LiveChart:
         self._sent: list[dict[str, Any]] = [{} for _ in stack]
         self._layers: list[Layer | None] = [None] * len(stack)
         self._limits: object = None
+        self._scale: Scale | None = None
         for renderer, layer in zip(self._renderers, stack, strict=True):
             # HoloViews keeps its own record of a source's callbacks, so the sources are ours.
             renderer.update(name=layer.name, data_source=models.ColumnDataSource())
             if isinstance(layer, Band | Fill):  # one flat ring list is far cheaper to send
                 fill = {"fill_color": theme.color(layer.color), "fill_alpha": layer.alpha}
                 renderer.glyph = models.Patches(xs="xs", ys="ys", line_color=None, **fill)
-            renderer.update(selection_glyph=None, nonselection_glyph=None, muted_glyph=None)
+            # With a hover glyph, every move of the mouse would repaint the figure.
+            renderer.update(
+                selection_glyph=None, nonselection_glyph=None, hover_glyph=None, muted_glyph=None
+            )
         self.figure.update(name=name, title=None, width=None, height=None, toolbar_location=None)
         self.figure.update(sizing_mode="stretch_both", min_border=6, min_border_right=12)
         self._dress(theme)
@@ -125,11 +154,11 @@ class LiveChart:
 
     def update(self, chart: Chart) -> None:
         """Send what changed. The zoom is kept unless the limits themselves change."""
-        self.chart = chart
+        self.chart, scale = chart, chart.scale
         for k, layer in enumerate(chart.stack()):
-            if layer is self._layers[k]:
+            if layer is self._layers[k] and (scale == self._scale or layer not in chart.layers):
                 continue
-            source, columns = self._renderers[k].data_source, _columns(layer)
+            source, columns = self._renderers[k].data_source, _columns(layer, scale)
             sent = self._sent[k]
             if sent.keys() != columns.keys() or any(len(sent[c]) != len(columns[c]) for c in sent):
                 source.data = dict(columns)
@@ -138,12 +167,12 @@ class LiveChart:
             self._sent[k], self._layers[k] = columns, layer
             if k in self._hovers and isinstance(layer, Marks):
                 self._hovers[k].tooltips = _tooltips(layer, columns)
-        if chart.scale is not None:
-            scale = chart.scale
-            self._mapper.update(
-                low=scale.low, high=scale.high, palette=self._theme.palette(scale.palette)
-            )
-            self._bar.title = _plain(scale.label)
+        if scale is not None and scale != self._scale:
+            self._mapper.update(low=scale.low, high=scale.high)
+            if self._scale is None or self._scale.palette != scale.palette:
+                self._mapper.palette = colors = self._theme.palette(scale.palette)
+                self._paints.palette = [*colors, _CLEAR]
+            self._bar.title, self._scale = _plain(scale.label), scale
         if chart.basemap is None:
             self.figure.xaxis.axis_label = _plain(chart.x.label)
             self.figure.yaxis.axis_label = _plain(chart.y.label)
@@ -191,25 +220,24 @@ class LiveChart:
                 _tick(drawn, axis)
         figure.right = []
         if chart.scale is not None:
-            self._mapper = models.LinearColorMapper(
-                theme.palette("sequential"), nan_color="#00000000"
-            )
+            self._mapper = models.LinearColorMapper([_CLEAR])
+            self._paints = models.LinearColorMapper([_CLEAR], low=-0.5, high=STEPS + 0.5)
             self._bar = models.ColorBar(color_mapper=self._mapper, width=12, padding=4, **labels)
             self._bar.update(title_text_font_style="normal", title_text_font_size=size)
             self._bar.update(title_text_color=ink, background_fill_color=paper)
             figure.add_layout(self._bar, "right")
             for renderer, layer in zip(self._renderers, chart.stack(), strict=True):
                 if isinstance(layer, Image):
-                    renderer.glyph.color_mapper = self._mapper
+                    renderer.glyph.color_mapper = self._paints
                 elif isinstance(layer, Marks) and layer.value is not None:
-                    renderer.glyph.fill_color = {"field": "color", "transform": self._mapper}
+                    renderer.glyph.fill_color = {"field": "shade", "transform": self._paints}
 
     def _add_tools(self, stack: list[Layer]) -> None:
         figure = self.figure
         self._hovers = {
             k: models.HoverTool(renderers=[self._renderers[k]], visible=False, limit=2)
             for k, layer in enumerate(stack)
-            if isinstance(layer, Marks) and layer.hover.keys() - {"id"}
+            if _hovers(layer)
         }
         pan, wheel = models.PanTool(), models.WheelZoomTool(zoom_on_axis=False)
         tools, drag = [pan, wheel, models.ResetTool(), *self._hovers.values()], pan
@@ -220,6 +248,7 @@ class LiveChart:
             drag = models.LassoSelectTool(**nothing)
             tools = [drag, models.BoxSelectTool(**nothing), *tools]
             figure.on_event(events.Tap, self._tapped)
+            figure.js_on_event(events.Tap, models.CustomJS(args={"plot": figure}, code=_END_HOVER))
             figure.on_event(events.SelectionGeometry, self._outlined)
         figure.toolbar = models.Toolbar(
             tools=tools,
@@ -295,10 +324,9 @@ def _sample(layer: Layer, limits: Iterable[tuple[float, float]]) -> Layer:
 def _tooltips(layer: Marks, columns: dict[str, Any]) -> list[tuple[str, str]]:
     rows = [("Station", "@id")] if layer.ids is not None else []
     for k, label in enumerate(layer.hover):
-        column = columns[f"hover{k}"]
-        if label != "id" and not (layer.ids is not None and label in ("Longitude", "Latitude")):
-            number = "{0,0.[0000]}" if column.dtype.kind == "f" else ""
-            rows.append((label, f"@hover{k}{number}"))
+        if label in _tips(layer):
+            name = f"hover{k}" if f"hover{k}" in columns else "color"
+            rows.append((label, f"@{name}" + "{0,0.[0000]}" * (columns[name].dtype.kind == "f")))
     return rows
 
 

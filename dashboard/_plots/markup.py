@@ -48,7 +48,7 @@ def cell(value: object) -> str:
 
 
 def table(figure: Table, clickable: bool = False) -> str:
-    frame = figure.frame.head(_MOST_ROWS)
+    frame = figure.frame if len(figure.frame) <= _MOST_ROWS else figure.frame.head(_MOST_ROWS)
     kinds = [' class="number"' if dtype.kind in "fiu" else "" for dtype in frame.dtypes]
 
     def row(tag: str, texts: Iterable[str]) -> str:
@@ -59,7 +59,7 @@ def table(figure: Table, clickable: bool = False) -> str:
     body = "".join(
         f"<tr{action.format(k) if clickable and figure.picks else ''}>"
         f"{row('td', map(cell, values))}</tr>"
-        for k, values in enumerate(frame.itertuples(index=False))
+        for k, values in enumerate(frame.to_numpy(object))
     )
     rest = len(figure.frame) - len(frame)
     more = f'<p class="notice">{rest:,} more rows are in the export.</p>' if rest else ""

@@ -7,6 +7,8 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
+#: The colours of a palette.
+STEPS = 128
 _ROLES = {
     # role: (light, dark)
     "paper": ("#ffffff", "#171d27"),
@@ -60,4 +62,4 @@ class Theme:
 
 @cache
 def _colors(name: str, start: float, stop: float) -> list[str]:
-    return [to_hex(rgba) for rgba in colormaps[name](np.linspace(start, stop, 128))]
+    return [to_hex(rgba) for rgba in colormaps[name](np.linspace(start, stop, STEPS))]

@@ -31,7 +31,7 @@ def compute(context: Context) -> Result:
 
 
 def _overview(context: Context, found: core.TailDependence) -> Result:
-    options, notes = context[TailOptions], data_notes(context, found)
+    options = context[TailOptions]
     measure, symbol, radius = options.measure, SYMBOLS[options.measure], f"{options.radius:g} km"
     regional = found.regional_partners(measure, options.significant_only)
     best, among = regional, f"within {radius}"
@@ -41,25 +41,20 @@ def _overview(context: Context, found: core.TailDependence) -> Result:
         if everyone is not None:
             best, among = everyone, "among all stations"
     values = best[f"max_{measure}"]
-    reasons = pd.Series("too few shared extreme days", regional.index)
-    if options.significant_only:
-        reasons[:] = "no significant partner"
-    reasons[regional["partners"] == 0] = f"no station within {radius}"
-
+    lacking = (
+        "no significant partner" if options.significant_only else "too few shared extreme days"
+    )
+    why = np.array([lacking, f"no station within {radius}"], object)
+    reasons = pd.Series(why[(regional["partners"].to_numpy() == 0) * 1], regional.index, object)
+    hover = {"Strongest partner": best["strongest"], "Distance (km)": best["strongest_km"].round()}
+    title = f"Largest {symbol} {among}, {when(found.lag)}"
+    chart = _map(context, title, values, regional["significant"], reasons, hover)
     tests = found.tests if measure == "tqcc" else found.pairs
     region = list(context.selected) if len(context.selected) >= REGION else None
     tests = _among(tests, region)
-    top = tests[tests["significant"]] if options.significant_only else tests
-    top = top.dropna(subset=measure).nlargest(_TOP, measure)
+    top = _strongest(tests[tests["significant"]] if options.significant_only else tests, measure)
     figures: dict[str, Figure] = {
-        "map": _map(
-            context,
-            f"Largest {symbol} {among}, {when(found.lag)}",
-            values,
-            regional["significant"],
-            reasons,
-            {"Strongest partner": best["strongest"], "Distance (km)": best["strongest_km"].round()},
-        ),
+        "map": chart,
         "histogram": histogram(
             f"Largest {symbol} per {'selected ' * bool(region)}station",
             values if region is None else values[region],
@@ -87,7 +82,7 @@ def _overview(context: Context, found: core.TailDependence) -> Result:
                 f"{context.name(lead['target'])}, at {lead[measure]:.3f}."
             )
     hint = "Tap a station; Shift-tap a second for the pair; drag to lasso a region."
-    notes = [hint, CAVEAT, *notes, *_dry_note(tests, measure)]
+    notes = [hint, CAVEAT, *data_notes(context, found), *_dry_note(tests, measure)]
     return Result(
         sentence, figures, _LAYOUT, notes, poor_tail_warning(context, found, region or ())
     )
@@ -97,15 +92,24 @@ def _one_station(context: Context, found: core.TailDependence) -> Result:
     options, (station,) = context[TailOptions], context.selected
     measure, symbol, name = options.measure, SYMBOLS[options.measure], context.name(station)
     pairs = context.cached(found.from_station, station)
-    by_target = pairs.set_index("target").reindex(context.network.ids)
-    significant = by_target["significant"].eq(True)
-    values = by_target[measure].where(significant | (not options.significant_only))
-    reasons = by_target["reason"].replace("", "not significant").fillna("the selected station")
-    hover = {"p-value": by_target["p_value"], "Distance (km)": by_target["distance_km"].round()}
-    top = pairs.dropna(subset=measure).nlargest(_TOP, measure)
+    ids = context.network.ids
+    own = ids.get_loc(station)
+
+    def mapped(column: str, at_station: object = np.nan) -> pd.Series:
+        cells = np.insert(np.asarray(pairs[column]), own, np.array(at_station))
+        return pd.Series(cells, ids, cells.dtype)
+
+    significant, values = mapped("significant", False), mapped(measure)
+    if options.significant_only:
+        values = values.where(significant)
+    reasons = mapped("reason", "the selected station")
+    reasons = reasons.mask(reasons.to_numpy() == "", "not significant")
+    hover = {"p-value": mapped("p_value"), "Distance (km)": mapped("distance_km").round()}
     title = f"{symbol} of {name} with each station {when(found.lag)}"
+    chart = _map(context, title, values, significant, reasons, hover, tail=0)
+    top = _strongest(pairs, measure)
     figures: dict[str, Figure] = {
-        "map": _map(context, title, values, significant, reasons, hover, tail=0),
+        "map": chart,
         "histogram": histogram(f"{symbol} with {name}", values, symbol),
         "pairs": _pairs(context, "Strongest partners", top),
         "check": _null_check(context, found, pairs, None, station),
@@ -126,6 +130,14 @@ def _one_station(context: Context, found: core.TailDependence) -> Result:
     return Result(sentence, figures, _LAYOUT, notes, warning)
 
 
+def _strongest(pairs: pd.DataFrame, measure: str) -> pd.DataFrame:
+    """As `nlargest` without NaN, at a tenth of its time."""
+    values = pairs[measure].to_numpy()
+    known = values[~np.isnan(values)]
+    rows = np.flatnonzero(values >= np.sort(known)[-_TOP:].min(initial=np.inf))
+    return pairs.take(rows[np.argsort(-values[rows], kind="stable")][:_TOP])
+
+
 def _among(pairs: pd.DataFrame, region: list[str] | None) -> pd.DataFrame:
     if region is None:
         return pairs
@@ -141,9 +153,10 @@ def _map(
     hover: dict[str, pd.Series],
     tail: float = 0.01,
 ) -> Chart:
+    """The map, which the page draws while the tables and the null check are computed."""
     measure = context[TailOptions].measure
     scale = Scale.of(SYMBOLS[measure], values, diverging=measure == "chibar", tail=tail)
-    return station_map(
+    chart = station_map(
         context.whole,
         title,
         values,
@@ -154,24 +167,24 @@ def _map(
         reasons=reasons,
         extra=[poor_tail_marks(context, analysis(context))],
     )
+    context.preview("map", chart)
+    return chart
 
 
 def _pairs(context: Context, title: str, pairs: pd.DataFrame) -> Table:
-    names = context.whole.stations["name"]
-    source, target = (names[pairs[end]].to_numpy(object) for end in ("source", "target"))
-    frame = pd.DataFrame(
-        {
-            "Pair": source + (" → " if context.shared.lag else " – ") + target,
-            "km": np.rint(pairs["distance_km"]).astype(int),
-            "q": pairs["tqcc"],
-            "χ": pairs["chi"],
-            "χ-bar": pairs["chibar"],
-            "Sig.": np.where(
-                pairs["significant"], np.where(pairs["poor_tail"], "poor fit", "yes"), "no"
-            ),
-        }
-    )
-    return Table(title, frame, pairs[["source", "target"]].to_numpy().tolist())
+    ends = np.column_stack([np.asarray(pairs[end]) for end in ("source", "target")]).tolist()
+    link = " → " if context.shared.lag else " – "
+    columns = {
+        "Pair": np.array([link.join(map(context.name, both)) for both in ends], object),
+        "km": np.rint(pairs["distance_km"].to_numpy()).astype(int),
+        "q": pairs["tqcc"].to_numpy(),
+        "χ": pairs["chi"].to_numpy(),
+        "χ-bar": pairs["chibar"].to_numpy(),
+        "Sig.": np.where(
+            pairs["significant"], np.where(pairs["poor_tail"], "poor fit", "yes"), "no"
+        ),
+    }
+    return Table(title, pd.DataFrame(columns, pairs.index, copy=False), ends)
 
 
 def _null_check(

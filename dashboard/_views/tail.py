@@ -111,10 +111,10 @@ def poor_tail_marks(context: Context, found: core.TailDependence) -> Points:
 def poor_tail_warning(
     context: Context, found: core.TailDependence, among: Sequence[str] = ()
 ) -> str:
-    poor = found.poor_tails.filter(among) if among else found.poor_tails
-    if poor.empty or context[TailOptions].measure != "tqcc":
+    poor = [one for one in found.poor_tails.sort_values().index if not among or one in among]
+    if not poor or context[TailOptions].measure != "tqcc":
         return ""
-    names = listing(map(context.name, poor.sort_values().index), 2)
+    names = listing(map(context.name, poor), 2)
     return (
         f"The tail fits poorly at {names}, which inflates q with every partner. "
         "Set Margins to Checked tail to mend it."
