@@ -12,10 +12,11 @@ USHCN = (
     SHARED / "data/enso/detrend.nino34.ascii.txt",
 )
 
-# From the key or the click, until the map has been painted with new colours.
+# From the key or the click until the map has been painted with new colours, and until the histogram
+# beside it has. On the dashboard, that comes with the sentence and the tables.
 _WATCH = """() => {
-  const plot = [...Bokeh.index.all_views()].find(
-    (view) => view.model.name === "map" && view.frame && view.el.isConnected);
+  const views = [...Bokeh.index.all_views()].filter((view) => view.el?.isConnected);
+  const plot = views.find((view) => view.model.name === "map" && view.frame);
   const source = plot.model.renderers.find((one) => one.name === "stations").data_source;
   const colors = () => Array.from(source.get_column("color")).join();
   const before = colors();
@@ -23,13 +24,19 @@ _WATCH = """() => {
   for (const kind of ["keydown", "pointerup"]) {
     addEventListener(kind, (event) => (start ??= event.timeStamp), { once: true, capture: true });
   }
+  const finish = (done) => setTimeout(() => done((performance.now() - start) / 1000));
   window.repainted = new Promise((done) => {
     const check = () => {
       if (start === undefined || colors() === before) return;
       plot.repainted.disconnect(check);
-      setTimeout(() => done((performance.now() - start) / 1000));
+      finish(done);
     };
     plot.repainted.connect(check);
+  });
+  const other = views.find((view) => view.frame && view !== plot);
+  window.finished = new Promise((done) => {
+    const check = () => start !== undefined && (other.repainted.disconnect(check), finish(done));
+    other.repainted.connect(check);
   });
 }"""
 
@@ -41,7 +48,8 @@ def start(visitor: driver.Visitor, act: Callable[[], object]) -> Callable[[], fl
     return lambda: visitor.page.evaluate("window.repainted")
 
 
-def repaint_seconds(visitor: driver.Visitor, act: Callable[[], object]) -> float:
-    seconds = start(visitor, act)()
-    visitor.page.wait_for_timeout(700)
-    return seconds
+def repaint_seconds(visitor: driver.Visitor, act: Callable[[], object]) -> tuple[float, float]:
+    """To the map, and to the whole page."""
+    first, last = start(visitor, act)(), visitor.page.evaluate("window.finished")
+    visitor.page.wait_for_timeout(500)
+    return first, max(first, last)

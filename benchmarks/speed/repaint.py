@@ -1,10 +1,10 @@
 """A tap or a slider to the repainted map in Chromium, on all of USHCN."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
-from statistics import median
 
+import numpy as np
 from browser import driver
 
 from benchmarks import ROOT
@@ -13,16 +13,16 @@ from benchmarks.speed.row import Row
 from tailscope import core
 from tailscope.dashboard._plots.basemap import basemap_of
 
-_REPEATS = 9
+_REPEATS = 21
 
 
-def _medians(visitor: driver.Visitor, slider: str | None) -> dict[str, float]:
+def _acts(visitor: driver.Visitor, slider: str | None) -> dict[str, list[Callable[[], object]]]:
+    """Each leads to a percentile or a station that has not been computed before."""
     page = visitor.page
     press = partial(page.get_by_role("slider", name=slider).first.press, "ArrowRight")
-    slides = [repaint_seconds(visitor, press) for _ in range(_REPEATS)]
-    x, y = (visitor.column("map", "stations", axis)[50::100][:_REPEATS] for axis in "xy")
+    x, y = (visitor.column("map", "stations", axis)[50::50][:_REPEATS] for axis in "xy")
     taps = [partial(page.mouse.click, *place) for place in visitor.pixels("map", x, y)]
-    return {"Slider": median(slides), "Tap": median(repaint_seconds(visitor, tap) for tap in taps)}
+    return {"Slider": [press] * _REPEATS, "Tap": taps}
 
 
 def rows() -> Iterator[Row]:
@@ -30,17 +30,19 @@ def rows() -> Iterator[Row]:
     cells = basemap_of(net).surface(net.lat).values.shape
     bare = [sys.executable, "-m", "bokeh", "serve", ROOT / "benchmarks/bare_page.py"]
     bare += ["--address", "127.0.0.1", "--port", port, "--args", len(net.ids), *cells, 720, 500]
-    with driver.chromium() as browser:
-        with driver.server(*USHCN) as server:
-            visitor = driver.Visitor(browser).open(server.url + "?percentile=93")
-            ours = _medians(visitor, "Threshold percentile")
-            visitor.context.close()
-        with driver.running(bare, url := f"http://localhost:{port}/bare_page"):
-            visitor = driver.Visitor(browser)
-            visitor.page.goto(url)
-            visitor.page.wait_for_function("window.Bokeh?.documents[0]?.is_idle")
-            baseline = _medians(visitor, None)
-    for what, seconds in ours.items():
-        yield Row(
-            f"{what} to repaint, USHCN", "a bare Bokeh page", seconds, baseline[what], None, 2
-        )
+    url = f"http://localhost:{port}/bare_page"
+    with driver.chromium() as browser, driver.server(*USHCN) as server, driver.running(bare, url):
+        ours, plain = driver.Visitor(browser), driver.Visitor(browser)
+        ours.open(server.url + "?percentile=84")  # the steps end short of the default, 95
+        plain.page.goto(url)
+        plain.page.wait_for_function("window.Bokeh?.documents[0]?.is_idle")
+        our_acts, plain_acts = _acts(ours, "Threshold percentile"), _acts(plain, None)
+        for what in our_acts:
+            # In turn, so that the machine's changing speed falls on both alike.
+            times = [
+                (*repaint_seconds(ours, one), *repaint_seconds(plain, other))
+                for one, other in zip(our_acts[what], plain_acts[what], strict=True)
+            ]
+            first, whole, baseline, _ = np.median(times, axis=0)
+            work, note = f"{what} to repaint, USHCN", f"tables and histogram: {whole:.3g} s"
+            yield Row(work, "a bare Bokeh page", first, baseline, None, 2, note=note)

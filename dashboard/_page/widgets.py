@@ -57,7 +57,9 @@ class Widgets:
         kind, own = _kind(parameter, choices)
         about = {"label": parameter.label, "description": parameter.doc, "value": state[key]}
         widget = self.themed(kind, **{**about, **own, **params})
-        widget._debounce = 0  # Panel would wait 50 ms; the session drops stale requests itself
+        # Panel would wait 50 ms, and keep a busy flag that nothing here shows. Both are private
+        # hints: if a later Panel drops them, the page is only slower.
+        widget._debounce, widget._busy__ignore = 0, ["value", "value_throttled"]
         widget.param.watch(lambda change: self._entered(key, change.new), event)
         self._bound.append((key, widget))
         return widget

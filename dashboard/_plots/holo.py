@@ -81,7 +81,8 @@ def _element(layer: Layer, chart: Chart, theme: Theme) -> Any:
         return source.Rectangles(data, **named).opts(line_color=None, **style)
     style |= {"size": layer.size, "marker": _MARKERS.get(layer.marker, layer.marker)}
     if layer.marker == "ring":
-        style |= {"fill_color": None, "line_width": 2.5 if layer.size > 14 else 1.3}
+        # Browsers draw lines of one pixel several times faster than any wider one.
+        style |= {"fill_color": None, "line_width": 2.5 if layer.size > 14 else 1}
     elif layer.marker == "tick":
         style["angle"] = 90
     elif layer.marker != "x":

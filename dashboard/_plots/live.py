@@ -26,6 +26,7 @@ from tailscope.dashboard._plots.chart import (
     Points,
     Scale,
 )
+from tailscope.dashboard._plots.columns import columns_of, same, tips
 from tailscope.dashboard._plots.holo import overlay
 from tailscope.dashboard._plots.markup import asset
 from tailscope.dashboard._plots.theme import STEPS, Theme
@@ -46,64 +47,12 @@ def structure(chart: Chart) -> Hashable:
             type(layer),
             *(getattr(layer, one.name) for one in fields(layer) if one.name in _STYLE),
             isinstance(layer, Marks)
-            and (layer.value is None, layer.ids is None, bool(layer.hover)),
+            and (layer.value is None, layer.ids is None, bool(tips(layer))),
         )
         for layer in chart.layers
     )
     axes = tuple((axis.log, tuple((axis.ticks or {}).items())) for axis in (chart.x, chart.y))
     return layers, axes, chart.basemap, chart.scale is None
-
-
-def _shades(scale: Scale, values: Any) -> Any:
-    """Each value's place in the palette, and one past its end for NaN.
-
-    That is a byte to send, and spares the browser a recolouring for each limit that changes.
-    """
-    share = (np.asarray(values, float) - scale.low) / ((scale.high - scale.low) or 1.0)
-    return np.where(np.isnan(share), STEPS, np.clip(share * STEPS, 0, STEPS - 1)).astype(np.uint8)
-
-
-def _columns(layer: Layer, scale: Scale | None) -> dict[str, Any]:
-    if isinstance(layer, Image):
-        assert scale is not None
-        (x0, x1), (y0, y1) = layer.extent()
-        image = _shades(scale, layer.values)
-        return {"image": [image], "x": [x0], "y": [y0], "dw": [x1 - x0], "dh": [y1 - y0]}
-    if isinstance(layer, Line | Band):
-        x, y = (np.asarray(one, float) for one in layer.extent())
-        return {"xs": [x], "ys": [y]}
-    numbers = layer.numbers()
-    if isinstance(layer, Marks):
-        for k, label in enumerate(layer.hover):
-            column = numbers.pop(label)
-            if _hovers(layer) and label in _tips(layer) and layer.hover[label] is not layer.value:
-                numbers[f"hover{k}"] = column if column.dtype.kind == "f" else _texts(column)
-        if layer.ids is not None:
-            numbers["id"] = np.asarray(layer.ids, object)
-        if layer.value is not None and scale is not None:
-            numbers["color"] = numbers.pop("value").astype(float)
-            numbers["shade"] = _shades(scale, numbers["color"])
-    return numbers
-
-
-def _texts(column: Any) -> Any:
-    return np.array([str(one) if one == one else "" for one in column], object)
-
-
-def _hovers(layer: Layer) -> bool:
-    return isinstance(layer, Marks) and bool(layer.hover.keys() - {"id"})
-
-
-def _tips(layer: Marks) -> set[str]:
-    """The hover columns that are shown; the others are for exports."""
-    return layer.hover.keys() - ({"id"} if layer.ids is None else {"id", "Longitude", "Latitude"})
-
-
-def _same(old: Any, new: Any) -> bool:
-    if isinstance(new, list):
-        return len(old) == len(new) and all(map(_same, old, new))
-    kinds = {np.asarray(one).dtype.kind for one in (old, new)}
-    return len(kinds) == 1 and bool(np.array_equal(old, new, equal_nan=kinds == {"f"}))
 
 
 def _plain(label: str) -> str:
@@ -131,6 +80,7 @@ class LiveChart:
         )
         self.figure: Any = plot.state
         self._renderers = [subplot.handles["glyph_renderer"] for subplot in plot.subplots.values()]
+        self.figure.renderers = list(self._renderers)  # without the edge of the projection
         plot.cleanup()
         self._sent: list[dict[str, Any]] = [{} for _ in stack]
         self._layers: list[Layer | None] = [None] * len(stack)
@@ -158,15 +108,17 @@ class LiveChart:
         for k, layer in enumerate(chart.stack()):
             if layer is self._layers[k] and (scale == self._scale or layer not in chart.layers):
                 continue
-            source, columns = self._renderers[k].data_source, _columns(layer, scale)
+            source, (columns, texts) = self._renderers[k].data_source, columns_of(layer, scale)
             sent = self._sent[k]
             if sent.keys() != columns.keys() or any(len(sent[c]) != len(columns[c]) for c in sent):
                 source.data = dict(columns)
-            elif changed := {c: new for c, new in columns.items() if not _same(sent[c], new)}:
+            elif changed := {c: new for c, new in columns.items() if not same(sent[c], new)}:
                 source.data.update(changed)
             self._sent[k], self._layers[k] = columns, layer
+            # Even an empty layer takes a millisecond to paint.
+            self._renderers[k].visible = bool(len(next(iter(columns.values()))))
             if k in self._hovers and isinstance(layer, Marks):
-                self._hovers[k].tooltips = _tooltips(layer, columns)
+                _fill_tooltip(self._hovers[k], layer, texts)
         if scale is not None and scale != self._scale:
             self._mapper.update(low=scale.low, high=scale.high)
             if self._scale is None or self._scale.palette != scale.palette:
@@ -202,7 +154,7 @@ class LiveChart:
         paper, ink, muted = (theme.color(role) for role in ("paper", "ink", "muted"))
         figure.update(background_fill_color=paper, border_fill_color=paper, outline_line_color=None)
         labels = {"major_label_text_font_size": size, "major_label_text_color": muted}
-        self._corners = figure.scatter(x=[], y=[], alpha=0, name="corners")
+        self._corners = figure.scatter(x=[], y=[], visible=False, name="corners")
         if chart.basemap is not None:
             box = self._corners.data_source
             given = {"plot": figure, "box": box, "aspect": chart.basemap.aspect}
@@ -237,7 +189,7 @@ class LiveChart:
         self._hovers = {
             k: models.HoverTool(renderers=[self._renderers[k]], visible=False, limit=2)
             for k, layer in enumerate(stack)
-            if _hovers(layer)
+            if tips(layer)
         }
         pan, wheel = models.PanTool(), models.WheelZoomTool(zoom_on_axis=False)
         tools, drag = [pan, wheel, models.ResetTool(), *self._hovers.values()], pan
@@ -321,13 +273,19 @@ def _sample(layer: Layer, limits: Iterable[tuple[float, float]]) -> Layer:
     return replace(layer, legend="", **changes)
 
 
-def _tooltips(layer: Marks, columns: dict[str, Any]) -> list[tuple[str, str]]:
+def _fill_tooltip(hover: Any, layer: Marks, texts: dict[str, str]) -> None:
+    for name, text in texts.items():
+        if f"@{name}" in hover.formatters:
+            hover.formatters[f"@{name}"].args = {"texts": text}
+        else:
+            code = "return JSON.parse(texts)[value]"
+            hover.formatters[f"@{name}"] = models.CustomJSHover(args={"texts": text}, code=code)
+    for field in hover.formatters.keys() - {f"@{name}" for name in texts}:
+        del hover.formatters[field]
     rows = [("Station", "@id")] if layer.ids is not None else []
-    for k, label in enumerate(layer.hover):
-        if label in _tips(layer):
-            name = f"hover{k}" if f"hover{k}" in columns else "color"
-            rows.append((label, f"@{name}" + "{0,0.[0000]}" * (columns[name].dtype.kind == "f")))
-    return rows
+    for label, name in tips(layer).items():
+        rows.append((label, f"@{name}" + ("{custom}" if name in texts else "{0,0.[0000]}")))
+    hover.tooltips = rows
 
 
 def _tick(drawn: Any, axis: Axis) -> None:
