@@ -28,6 +28,8 @@ from tailscope.core.dependence._vectors import (
 FEWEST_EXCEEDANCES = 10
 #: Listed pairs wait on memory, so the data of the pair this many places on is asked for early.
 _AHEAD = 2
+#: The last few days of a walk are taken one by one.
+_FEW = 12
 
 Tile = tuple[int, int]
 """The first slot, and how many slots follow from it."""
@@ -273,7 +275,7 @@ def _shared(row: Levels, to: Levels, seen: Bits, partner: int, begin: int, end: 
     for k in range(uint64(begin), uint64(end)):
         t = uint64(to[uint64(row[k])])
         total += seen[j, t >> uint64(6)] >> (t & uint64(63)) & uint64(1)
-    return np.int64(total)
+    return int(np.int64(total))
 
 
 @leaf
@@ -283,23 +285,25 @@ def _walk(
     """`_places` for one pair, given that `counted` of i's `passed` largest days are shared with j.
 
     Also gives `passed` and `counted` at that place. A day counts once at most, so a stride of as
-    many days as are wanted, or are too many, cannot overshoot.
+    many days as are wanted cannot overshoot.
     """
     row, begin = days.row, days.start[i]
     at, end = begin + passed, days.start[i + 1]
     while counted >= rank > 0:
-        stride = counted - rank + 1
+        stride = min(counted - rank + _FEW, at - begin)
         at, counted = at - stride, counted - _shared(row, to, seen, j, at - stride, at)
-    while counted < rank and at < end:
+    while counted + _FEW < rank and at < end:
         stride = min(rank - counted, end - at)
         at, counted = at + stride, counted + _shared(row, to, seen, j, at, at + stride)
+    while counted < rank and at < end:
+        at, counted = at + 1, counted + _shared(row, to, seen, j, at, at + 1)
     return (at - 1 if counted == rank > 0 else end) - begin, at - begin, counted
 
 
 @leaf
-def _fetch(row: Levels, begin: int, first: int, last: int) -> None:
-    for k in range(begin + first, begin + last, 32):
-        prefetch(row, k)
+def _fetch(array: Levels | Bits | Floats, begin: int, end: int) -> None:
+    for k in range(begin, end, 64 // array.itemsize):
+        prefetch(array, k)
 
 
 @leaf
@@ -320,11 +324,18 @@ def walk_pairs(
     """
     (still, shift), row, places = shifts, days.row, np.empty_like(slots)
     seen, later, ahead, behind = still.seen, shift.seen, shift.ahead, shift.behind
+    bits = seen.reshape(-1)
     head, held, depth = np.empty(seen.shape[1], np.uint64), -1, 0
     for k in range(len(slots)):
         i, j, passed, counted = slots[k, 0], slots[k, 1], walks[k, 0], walks[k, 1]
         soon = min(k + _AHEAD, len(slots) - 1)
-        _fetch(row, days.start[slots[soon, 1]], walks[soon, 2], ranks[soon] + 64)
+        for side in range(2):
+            slot, way = slots[soon, side], ranks[soon] - walks[soon, 2 * side + 1]
+            if side or slot != i:
+                there = days.start[slot] + walks[soon, 2 * side]
+                _fetch(row, there + min(way, 0) - 16, there + max(way, 0) + 64)
+                if abs(way) < ranks[soon] // 3:  # a walk from afar follows the counts
+                    _fetch(bits, slot * len(head), (slot + 1) * len(head))
         far = abs(ranks[k] - counted) > len(head) // 2
         if far and held == i:
             passed, counted = depth, _overlap(head, later, j)
@@ -369,7 +380,8 @@ def tqcc_pairs(
 ) -> None:
     """Into pairs x 2: q and the threshold u."""
     start, level, z, z_start = days.start, days.level, days.z, days.z_start
-    ahead, behind = shift.ahead, shift.behind
+    row, ahead, behind = days.row, shift.ahead, shift.behind
+    cells, (_, rows, width) = levels.reshape(-1), levels.shape
     best, need = np.empty(order), max(FEWEST_EXCEEDANCES, order)
     for k in range(len(slots)):
         i, j = slots[k, 0], slots[k, 1]
@@ -377,11 +389,16 @@ def tqcc_pairs(
         theirs = z[z_start[j] + _level_at(level, start[j], start[j + 1], places[k, 1])]
         out[k, 1] = np.minimum(mine, theirs) if ranks[k] else np.nan
     for k in range(len(slots)):
-        soon = slots[min(k + 2 * _AHEAD, len(slots) - 1), 1]
-        prefetch(level, start[soon])
-        prefetch(days.row, start[soon])
-        prefetch(z, z_start[soon + 1] - 1)
-        prefetch(z, z_start[soon] + DRY)
+        later, soon = slots[min(k + 2 * _AHEAD, len(slots) - 1), 1], min(k + _AHEAD, len(slots) - 1)
+        prefetch(level, start[later])
+        prefetch(row, start[later])
+        prefetch(z, z_start[later] + DRY)
+        _fetch(z, z_start[later + 1] - 24, z_start[later + 1])
+        for side in range(2):  # the partner's levels on the wettest days
+            own, other = slots[soon, side], slots[soon, 1 - side]
+            corner = other // width * rows * width + other % width
+            for t in range(start[own], min(start[own] + 8, start[own + 1])):
+                prefetch(cells, corner + (behind[row[t]] if side else ahead[row[t]]) * width)
         i, j, u = slots[k, 0], slots[k, 1], out[k, 1]
         a = _spare(places[k, 0], start[i + 1] - start[i], ranks[k], need)
         b = _spare(places[k, 1], start[j + 1] - start[j], ranks[k], need)
@@ -406,7 +423,7 @@ def chi_pairs(days: Sorted, shift: Shift, slots: Ints, places: Ints, out: Floats
             lows[k, side] = _level_at(level, start[slot], start[slot + 1], places[k, side])
     for k in range(len(slots)):
         soon = min(k + _AHEAD, len(slots) - 1)
-        _fetch(row, start[slots[soon, 1]], 0, places[soon, 1])
+        _fetch(row, start[slots[soon, 1]], start[slots[soon, 1]] + places[soon, 1])
         i, j = slots[k, 0], slots[k, 1]
         if held != i:  # the source's wet days, on the targets' dates
             held = i

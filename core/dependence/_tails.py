@@ -186,7 +186,7 @@ def _build(net: Network, margins: str) -> Tails:
     n, days = net.values.shape
     width = min(TILE, n)
     station = cKDTree(unit_vectors(net.lon, net.lat), leafsize=8).indices.astype(np.int64)
-    kind = np.int16 if days < 32_000 else np.int32
+    kind: type[np.signedinteger] = np.int16 if days < 32_000 else np.int32
     levels = np.zeros((-(-n // width), days + 1, width), kind)
     floor = 0.0 if net.variable.precipitation else -np.inf
     start = np.cumsum([0] + [np.count_nonzero(net.values[s] > floor) for s in station])

@@ -120,12 +120,12 @@ class TailDependence:
         }
         return pd.DataFrame(columns, net.ids, copy=False)
 
-    def from_station(self, station: str) -> pd.DataFrame:
+    def from_station(self, station: str, *, chi: bool = True) -> pd.DataFrame:
         """One source against every other station (Figure 8), with the columns of `pairs`.
 
-        False discovery control runs over these pairs.
+        False discovery control runs over these pairs. `chi=False` leaves the columns of `tests`.
         """
-        return self._test(self._all_from(station), self._engine(self.lag), with_chi=True)
+        return self._test(self._all_from(station), self._engine(self.lag), chi)
 
     def with_chi(self, pairs: pd.DataFrame) -> pd.DataFrame:
         """Some rows of `tests`, with `chi`, `chibar` and `dry_threshold` added."""

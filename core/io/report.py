@@ -125,11 +125,11 @@ def _duplicates(net: Network) -> pd.DataFrame:
         firsts = np.unique(group, return_index=True)[1]
         i, j, _ = pairs_within(net.lon[firsts], net.lat[firsts], _SAME_PLACE_KM)
         again = np.flatnonzero(firsts[group] != np.arange(len(group)))
-        for pair in (
+        for one, other in (
             *zip(firsts[group[again]], again, strict=True),
             *zip(firsts[i], firsts[j], strict=True),
         ):
-            reasons[pair] = ["same place"]
+            reasons[int(one), int(other)] = ["same place"]
     earlier: dict[bytes, int] = {}
     for row, values in enumerate(net.values):
         telling = np.flatnonzero(np.abs(values) > 0)

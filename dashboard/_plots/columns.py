@@ -8,6 +8,8 @@ import numpy as np
 from tailscope.dashboard._plots.chart import Band, Image, Layer, Line, Marks, Scale
 from tailscope.dashboard._plots.theme import STEPS
 
+_SHORT = 40
+
 
 def shades(scale: Scale, values: Any) -> Any:
     """Each value's place in the palette, and one past its end for NaN.
@@ -63,6 +65,14 @@ def columns_of(layer: Layer, scale: Scale | None) -> tuple[dict[str, Any], dict[
             numbers["color"] = numbers.pop("value").astype(float)
             numbers["shade"] = shades(scale, numbers["color"])
     return numbers, texts
+
+
+def packed(columns: dict[str, Any]) -> dict[str, Any]:
+    """With short arrays as lists: an array travels in two frames of its own."""
+    return {
+        name: one.tolist() if isinstance(one, np.ndarray) and len(one) <= _SHORT else one
+        for name, one in columns.items()
+    }
 
 
 def same(old: Any, new: Any) -> bool:

@@ -4,7 +4,7 @@ Building through HoloViews takes a few hundred milliseconds, and patching a few,
 built only when the chart's structure changes.
 """
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import fields, replace
 from typing import Any
 
@@ -26,7 +26,7 @@ from tailscope.dashboard._plots.chart import (
     Points,
     Scale,
 )
-from tailscope.dashboard._plots.columns import columns_of, same, tips
+from tailscope.dashboard._plots.columns import columns_of, packed, same, tips
 from tailscope.dashboard._plots.holo import overlay
 from tailscope.dashboard._plots.markup import asset
 from tailscope.dashboard._plots.theme import STEPS, Theme
@@ -37,10 +37,10 @@ Pick = Callable[[list[str], bool], None]
 _STYLE = ("name", "color", "alpha", "size", "marker", "width", "dashed")
 _TAP_PIXELS = 12
 _CLEAR = "#00000000"
-_FIT_MAP, _END_HOVER = asset("fit_map.js"), asset("end_hover.js")
+_FIT_MAP, _END_HOVER, _DOT = map(asset, ("fit_map.js", "end_hover.js", "dot.js"))
 
 
-def structure(chart: Chart) -> Hashable:
+def structure(chart: Chart) -> tuple[object, ...]:
     """All that patching cannot change."""
     layers = tuple(
         (
@@ -92,6 +92,8 @@ class LiveChart:
             if isinstance(layer, Band | Fill):  # one flat ring list is far cheaper to send
                 fill = {"fill_color": theme.color(layer.color), "fill_alpha": layer.alpha}
                 renderer.glyph = models.Patches(xs="xs", ys="ys", line_color=None, **fill)
+            if isinstance(layer, Points) and layer.marker in ("circle", "ring") and chart.basemap:
+                renderer.glyph.update(marker="@dot", defs={"@dot": models.CustomJS(code=_DOT)})
             # With a hover glyph, every move of the mouse would repaint the figure.
             renderer.update(
                 selection_glyph=None, nonselection_glyph=None, hover_glyph=None, muted_glyph=None
@@ -111,9 +113,9 @@ class LiveChart:
             source, (columns, texts) = self._renderers[k].data_source, columns_of(layer, scale)
             sent = self._sent[k]
             if sent.keys() != columns.keys() or any(len(sent[c]) != len(columns[c]) for c in sent):
-                source.data = dict(columns)
+                source.data = packed(columns)
             elif changed := {c: new for c, new in columns.items() if not same(sent[c], new)}:
-                source.data.update(changed)
+                source.data.update(packed(changed))
             self._sent[k], self._layers[k] = columns, layer
             # Even an empty layer takes a millisecond to paint.
             self._renderers[k].visible = bool(len(next(iter(columns.values()))))

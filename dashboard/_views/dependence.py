@@ -91,7 +91,7 @@ def _overview(context: Context, found: core.TailDependence) -> Result:
 def _one_station(context: Context, found: core.TailDependence) -> Result:
     options, (station,) = context[TailOptions], context.selected
     measure, symbol, name = options.measure, SYMBOLS[options.measure], context.name(station)
-    pairs = context.cached(found.from_station, station)
+    pairs = context.cached(found.from_station, station, chi=measure != "tqcc")
     ids = context.network.ids
     own = ids.get_loc(station)
 
@@ -107,7 +107,7 @@ def _one_station(context: Context, found: core.TailDependence) -> Result:
     hover = {"p-value": mapped("p_value"), "Distance (km)": mapped("distance_km").round()}
     title = f"{symbol} of {name} with each station {when(found.lag)}"
     chart = _map(context, title, values, significant, reasons, hover, tail=0)
-    top = _strongest(pairs, measure)
+    top = found.with_chi(_strongest(pairs, measure))
     figures: dict[str, Figure] = {
         "map": chart,
         "histogram": histogram(f"{symbol} with {name}", values, symbol),
