@@ -8,14 +8,14 @@ import shutil
 import threading
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import CancelledError
-from contextvars import Context, copy_context
+from contextvars import copy_context
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
 from tailscope.core._errors import InputError
-from tailscope.core._parallel import _nested, checkpoint, each
+from tailscope.core._parallel import checkpoint, each, serially
 from tailscope.core._storage import atomic, cache_dir
 
 _S = TypeVar("_S")
@@ -108,9 +108,7 @@ class _Parcel:
 
 def _serially(function: Callable[[Any, Any], _R], shared: _Parcel, task: _Parcel) -> _R:
     """Run on a Dask worker, whose threads are Dask's to fill."""
-    context = Context()
-    context.run(_nested.set, True)
-    return context.run(function, shared.content, task.content)
+    return serially(function, shared.content, task.content)
 
 
 def _connect(scheduler: str) -> Any:

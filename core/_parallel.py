@@ -113,6 +113,13 @@ def each(function: Callable[[_T], _R], items: Iterable[_T], label: str | None = 
     return results
 
 
+def serially(function: Callable[..., _R], *arguments: Any) -> _R:
+    """Call `function` unwatched, and keep all of its work on this thread."""
+    context = Context()
+    context.run(_nested.set, True)
+    return context.run(function, *arguments)
+
+
 def _pool() -> ThreadPoolExecutor:
     # Keyed by process: `panel serve --num-procs` forks, and threads do not survive a fork.
     pid = os.getpid()

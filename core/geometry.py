@@ -27,19 +27,26 @@ def great_circle_km(lon1: ArrayLike, lat1: ArrayLike, lon2: ArrayLike, lat2: Arr
     return chord_to_km(np.linalg.norm(unit_vectors(lon1, lat1) - unit_vectors(lon2, lat2), axis=-1))
 
 
+def close_pairs(points: Floats, reach: float, most: int, refusal: str) -> tuple[Ints, Ints]:
+    """The pairs i < j at most `reach` apart in a straight line, sorted by i, then j.
+
+    More than `most` of them are refused before they are listed.
+    """
+    tree, count, reach = cKDTree(points), len(points), reach * (1 + 1e-12)
+    if count**2 > 2 * most and tree.count_neighbors(tree, reach) > 2 * most:
+        raise InputError(refusal)
+    pairs = tree.query_pairs(reach, output_type="ndarray").astype(np.int64)
+    return np.divmod(np.sort(pairs[:, 0] * count + pairs[:, 1]), count)
+
+
 def pairs_within(
     lon: ArrayLike, lat: ArrayLike, radius_km: float, most: int = 20_000_000
 ) -> tuple[Ints, Ints, Floats]:
     """(i, j, km) of all pairs i < j at most `radius_km` apart, sorted by i, then j."""
     points = unit_vectors(lon, lat)
-    tree = cKDTree(points)
-    chord = 2 * np.sin(min(radius_km / EARTH_RADIUS_KM, np.pi) / 2) * (1 + 1e-12)
-    if len(points) ** 2 > 2 * most and tree.count_neighbors(tree, chord) > 2 * most:
-        raise InputError(
-            f"More than {most:,} pairs lie within {radius_km:g} km. Choose a smaller radius."
-        )
-    pairs = tree.query_pairs(chord, output_type="ndarray").astype(np.int64)
-    i, j = np.divmod(np.sort(pairs[:, 0] * len(points) + pairs[:, 1]), len(points))
+    chord = 2 * np.sin(min(radius_km / EARTH_RADIUS_KM, np.pi) / 2)
+    refusal = f"More than {most:,} pairs lie within {radius_km:g} km. Choose a smaller radius."
+    i, j = close_pairs(points, chord, most, refusal)
     return i, j, chord_to_km(np.linalg.norm(points[i] - points[j], axis=-1))
 
 
@@ -47,6 +54,12 @@ def centre(lon: ArrayLike, lat: ArrayLike) -> tuple[float, float]:
     """Longitude and latitude of the points' centroid; sound across 0 and 180 degrees."""
     x, y, z = unit_vectors(lon, lat).reshape(-1, 3).mean(axis=0)
     return float(np.degrees(np.arctan2(y, x))), float(np.degrees(np.arctan2(z, np.hypot(x, y))))
+
+
+def unbroken(lon: Floats, lat: Floats) -> Floats:
+    """The longitudes within half a turn of their centre, so that 180 degrees parts no region."""
+    middle = centre(lon, lat)[0]
+    return middle + (lon - middle + 180) % 360 - 180
 
 
 def project_km(lon: ArrayLike, lat: ArrayLike, origin: tuple[float, float] | None = None) -> Floats:

@@ -6,6 +6,7 @@ from typing import Literal
 from tailscope.core._errors import listing
 
 Action = Literal["dropped", "flagged", "read"]
+ACTION_TITLES = {"dropped": "Dropped", "flagged": "Flagged", "read": "Read as"}
 
 
 @dataclass(frozen=True)

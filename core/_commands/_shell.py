@@ -2,7 +2,7 @@
 
 import argparse
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,9 @@ from tailscope import core
 from tailscope.core._commands import _data
 from tailscope.core._storage import atomic
 
+#: A flag that names a table to write.
+CSV: dict[str, Any] = {"type": Path, "metavar": "FILE.csv"}
+
 
 def add_command(commands: Any, name: str, about: str, run: Any) -> Any:
     """A command that takes data and a selection. Returns its `add_argument`."""
@@ -21,6 +24,11 @@ def add_command(commands: Any, name: str, about: str, run: Any) -> Any:
     _data.add_selection_arguments(parser)
     parser.set_defaults(run=run)
     return parser.add_argument
+
+
+def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
+    """These arguments, as keywords."""
+    return {name: getattr(arguments, name) for name in names}
 
 
 @contextmanager
@@ -47,6 +55,14 @@ def show(text: object) -> None:
     """Print, even where the terminal's code page lacks a character."""
     encoding = sys.stdout.encoding or "utf-8"
     print(str(text).encode(encoding, "replace").decode(encoding))
+
+
+def show_heading(net: core.Network) -> None:
+    show(f"{net.label}, {net.years[0]}-{net.years[1]}, in {net.variable.units}")
+
+
+def show_settings(settings: Mapping[str, Any], end: str = "") -> None:
+    show(", ".join(f"{name}={value}" for name, value in settings.items()) + end)
 
 
 def write_csv(arguments: argparse.Namespace, table: pd.DataFrame, path: Path) -> None:

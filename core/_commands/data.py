@@ -8,7 +8,12 @@ import pandas as pd
 
 from tailscope import core
 from tailscope.core._commands import _data
-from tailscope.core._commands._shell import progress, show
+from tailscope.core._commands._shell import (
+    add_command,
+    given,
+    progress,
+    show,
+)
 from tailscope.core._storage import atomic
 from tailscope.core.io.download import ELEMENTS, INDICES
 from tailscope.core.io.errors import OnlyStations
@@ -16,16 +21,9 @@ from tailscope.core.io.options import CHOICES
 
 
 def register(commands: Any) -> None:
-    parser = commands.add_parser("inspect", help="say what the files hold, and what was dropped")
-    _data.add_data_arguments(parser)
-    _data.add_selection_arguments(parser)
-    parser.set_defaults(run=_inspect)
-
-    parser = commands.add_parser("convert", help="save the data as one CF NetCDF file")
-    _data.add_data_arguments(parser)
-    _data.add_selection_arguments(parser)
-    parser.add_argument("--out", required=True, metavar="FILE.nc", type=Path)
-    parser.set_defaults(run=_convert)
+    add_command(commands, "inspect", "say what the files hold, and what was dropped", _inspect)
+    add = add_command(commands, "convert", "save the data as one CF NetCDF file", _convert)
+    add("--out", required=True, metavar="FILE.nc", type=Path)
 
     parser = commands.add_parser("download", help="fetch NOAA's stations or an ENSO index")
     parser.add_argument("what", choices=("ushcn", "ghcn", *INDICES))
@@ -92,9 +90,8 @@ def _download(arguments: argparse.Namespace) -> None:
     common = {"refresh": arguments.refresh, "address": arguments.mirror}
     if arguments.what not in INDICES:
         keys = ("state", "country", "box", "years", "min_complete", "variable", "presumed_zero")
-        options = {key: getattr(arguments, key) for key in keys}
         with progress():
-            network = core.download_stations(arguments.what, **options, **common)
+            network = core.download_stations(arguments.what, **given(arguments, *keys), **common)
         _save(network, arguments.out)
         return
     with progress():

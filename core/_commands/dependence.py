@@ -1,14 +1,18 @@
 """`tailscope tqcc` and `madogram`."""
 
 import argparse
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from tailscope import core
 from tailscope.core._commands import _data
-from tailscope.core._commands._shell import add_command, show, write_csv
+from tailscope.core._commands._shell import (
+    CSV,
+    add_command,
+    show,
+    write_csv,
+)
 from tailscope.core.dependence._tails import MARGINS
 from tailscope.core.dependence.discovery import FDR_METHODS
 from tailscope.core.dependence.madogram import ESTIMATORS, SPLITS
@@ -23,8 +27,8 @@ def register(commands: Any) -> None:
     add("--margins", choices=MARGINS, default="pareto")
     add("--fdr", type=float, default=0.05, help="the false discovery rate")
     add("--fdr-method", choices=FDR_METHODS, default="bh")
-    add("--out", type=Path, metavar="FILE.csv", help="the tested pairs")
-    add("--out-stations", type=Path, metavar="FILE.csv", help="each station over all partners")
+    add("--out", **CSV, help="the tested pairs")
+    add("--out-stations", **CSV, help="each station over all partners")
     add("--scheduler", metavar="ADDRESS", help="work through all pairs on this Dask cluster")
 
     add = add_command(commands, "madogram", "extremal coefficients against distance", _madogram)
@@ -32,7 +36,7 @@ def register(commands: Any) -> None:
     add("--split", choices=SPLITS, default="none", help="phase needs --index")
     add("--estimator", choices=ESTIMATORS, default="madogram")
     add("--max-distance", type=float, default=1000, metavar="KM")
-    add("--out", type=Path, metavar="FILE.csv", help="each pair's coefficient")
+    add("--out", **CSV, help="each pair's coefficient")
 
 
 def _tqcc(arguments: argparse.Namespace) -> None:

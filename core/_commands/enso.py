@@ -1,7 +1,6 @@
 """`tailscope enso`, `enso-compare` and `enso-validate`."""
 
 import argparse
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,14 @@ import pandas as pd
 
 from tailscope import core
 from tailscope.core._commands import _data
-from tailscope.core._commands._shell import add_command, progress, show, write_csv
+from tailscope.core._commands._shell import (
+    CSV,
+    add_command,
+    given,
+    progress,
+    show,
+    write_csv,
+)
 from tailscope.core._errors import check_number
 from tailscope.core.inference.surface_intervals import FEWEST_REPLICATES
 from tailscope.core.maxstable._surface_model import SURFACE_FAMILIES
@@ -34,7 +40,7 @@ def register(commands: Any) -> None:
         add("--block-years", type=int, default=2, metavar="N")
         add("--seed", type=int, default=0)
         add("--scheduler", metavar="ADDRESS", help="work on this Dask cluster")
-        add("--out", type=Path, metavar="FILE.csv", help="the table that is printed last")
+        add("--out", **CSV, help="the table that is printed last")
 
 
 def _load(arguments: argparse.Namespace) -> tuple[core.Network, pd.Series]:
@@ -64,8 +70,7 @@ def _fit(
 
 
 def _resampling(arguments: argparse.Namespace) -> dict[str, Any]:
-    names = ("replicates", "block_years", "seed", "scheduler")
-    return {name: getattr(arguments, name) for name in names}
+    return given(arguments, "replicates", "block_years", "seed", "scheduler")
 
 
 def _intervals(arguments: argparse.Namespace, fit: core.EnsoFit) -> core.SurfaceIntervals:

@@ -1,24 +1,28 @@
 """`tailscope margins`, `station` and `max-stability`."""
 
 import argparse
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from tailscope import core
 from tailscope.core._commands import _data
-from tailscope.core._commands._shell import add_command, show, write_csv
+from tailscope.core._commands._margins import add_margin_flags, add_threshold_flags, margin_options
+from tailscope.core._commands._shell import (
+    CSV,
+    add_command,
+    given,
+    show,
+    show_heading,
+    show_settings,
+    write_csv,
+)
 from tailscope.core._errors import listing
 from tailscope.core.dependence.discovery import FDR_METHODS
 from tailscope.core.margins._inputs import PARAMETERS
 from tailscope.core.margins.intervals import INTERVALS
-from tailscope.core.margins.network import SOURCES, THRESHOLDS
+from tailscope.core.margins.network import SOURCES
 from tailscope.core.margins.station import MODELS, daily_series
-
-_PERCENTILE: dict[str, Any] = {"type": float, "default": 98, "help": "default: 98"}
-_RUN: dict[str, Any] = {"type": int, "default": 0, "metavar": "DAYS", "help": "decluster by runs"}
-_CSV: dict[str, Any] = {"type": Path, "metavar": "FILE.csv"}
 
 
 def register(commands: Any) -> None:
@@ -26,36 +30,27 @@ def register(commands: Any) -> None:
         commands, "margins", "fit the GEV of every station's yearly maximum", _margins
     )
     add("--source", choices=SOURCES, default="maxima")
-    add("--percentile", **_PERCENTILE)
-    add("--thresholds", choices=THRESHOLDS, default="station", help="one percentile for each")
-    add("--run", dest="run_days", **_RUN)
-    about = "covariates: index, time, and for a surface lon, lat, elevation"
-    add("--location", nargs="*", metavar="NAME", help=f"{about} (default: index, with --index)")
-    add("--scale", nargs="*", default=(), metavar="NAME", help=about)
-    add("--shape", nargs="*", default=(), metavar="NAME", help=about)
-    add("--surface", action="store_true", help="one set of coefficients for all stations")
-    add("--min-blocks", type=int, default=10, metavar="N", help="fewest complete years")
+    add_margin_flags(add, thresholds="station")
     add("--period", type=float, default=50, metavar="YEARS", help="of the return level")
     add("--fdr", type=float, default=0.05, help="the false discovery rate")
     add("--fdr-method", choices=FDR_METHODS, default="bh", help="for the slopes")
     add("--check", type=int, metavar="REPLICATES", help="add the Kolmogorov-Smirnov check")
     add("--seed", type=int, default=0)
-    add("--out", **_CSV, help="a row per station")
+    add("--out", **CSV, help="a row per station")
 
     add = add_command(commands, "station", "one station's return levels and diagnostics", _station)
     add("--id", required=True, help="the station")
     add("--model", choices=MODELS, default="gev")
-    add("--percentile", **_PERCENTILE)
-    add("--run", dest="run_days", **_RUN)
+    add_threshold_flags(add)
     add("--periods", nargs="+", type=float, default=(2, 5, 10, 20, 50, 100), metavar="YEARS")
     add("--interval", choices=INTERVALS, help="default: profile, or bootstrap for l_moments")
     add("--level", type=float, default=0.95, help="of the intervals")
     add("--replicates", type=int, default=500, metavar="N")
     add("--seed", type=int, default=0)
-    add("--out", **_CSV, help="the return levels")
-    add("--out-quantiles", **_CSV, help="the numbers of the QQ plot")
-    add("--out-density", **_CSV, help="the numbers of the density plot")
-    add("--out-thresholds", **_CSV, help="mean excess and parameter stability")
+    add("--out", **CSV, help="the return levels")
+    add("--out-quantiles", **CSV, help="the numbers of the QQ plot")
+    add("--out-density", **CSV, help="the numbers of the density plot")
+    add("--out-thresholds", **CSV, help="mean excess and parameter stability")
 
     add = add_command(
         commands, "max-stability", "test max-stability by window and month", _stability
@@ -66,25 +61,20 @@ def register(commands: Any) -> None:
     add("--quantile", type=float, default=0.9, help="of the radii, above which angles are kept")
     add("--seed", type=int, default=0)
     add("--scheduler", metavar="ADDRESS", help="run the tests on this Dask cluster")
-    add("--out", **_CSV, help="a row per window and month")
-    add("--out-windows", **_CSV, help="each station's window")
-
-
-def _given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
-    return {name: getattr(arguments, name) for name in names}
+    add("--out", **CSV, help="a row per window and month")
+    add("--out-windows", **CSV, help="each station's window")
 
 
 def _heading(net: core.Network, settings: Any) -> None:
-    show(f"{net.label}, {net.years[0]}-{net.years[1]}, in {net.variable.units}")
-    show(", ".join(f"{name}={value}" for name, value in settings.items()) + "\n")
+    show_heading(net)
+    show_settings(settings, "\n")
 
 
 def _margins(arguments: argparse.Namespace) -> None:
     network, index = _data.load(arguments)
     net = _data.select(network, arguments, whole_seasons=True)
-    names = ("months", "source", "percentile", "thresholds", "surface", "min_blocks", *PARAMETERS)
-    margins = core.fit_margins(net, index, run=arguments.run_days, **_given(arguments, *names))
-    table = margins.table(**_given(arguments, "period", "fdr", "fdr_method"))
+    margins = core.fit_margins(net, index, source=arguments.source, **margin_options(arguments))
+    table = margins.table(**given(arguments, "period", "fdr", "fdr_method"))
     if not table["converged"].any():
         reason = table["reason"].mode()[0]
         raise core.InputError(f"No fit succeeded: {reason}. Choose more years or fewer covariates.")
@@ -113,12 +103,12 @@ def _margins(arguments: argparse.Namespace) -> None:
 
 def _station(arguments: argparse.Namespace) -> None:
     net = _data.select(_data.load(arguments)[0], arguments, whole_seasons=True)
-    how = _given(arguments, "model", "months", "percentile")
+    how = given(arguments, "model", "months", "percentile")
     fit = core.fit_station(net, arguments.id, run=arguments.run_days, **how)
     if not fit.converged:
         raise core.InputError(f"Station {arguments.id} has no fit: {fit.reason}.")
     interval = arguments.interval or ("bootstrap" if fit.method == "l_moments" else "profile")
-    how = _given(arguments, "periods", "level", "replicates", "seed")
+    how = given(arguments, "periods", "level", "replicates", "seed")
     levels = core.return_levels(fit, interval=interval, **how)
     _heading(net, {"model": arguments.model, **fit.settings, "n": fit.n, **levels.attrs})
     show(pd.DataFrame({"estimate": fit.params, "se": fit.se}).round(4).to_string() + "\n")
@@ -144,7 +134,7 @@ def _station(arguments: argparse.Namespace) -> None:
 def _stability(arguments: argparse.Namespace) -> None:
     net = _data.select(_data.load(arguments)[0], arguments)
     names = ("window_size", "replicates", "seed", "level", "quantile", "scheduler")
-    found = core.max_stability_map(net, **_given(arguments, *names))
+    found = core.max_stability_map(net, **given(arguments, *names))
     tests = found.tests.dropna(subset="p_value")
     rows = {
         window: (len(part), listing(part["month"][part["rejected"]], 12))

@@ -8,22 +8,20 @@ import pandas as pd
 
 from tailscope import core
 from tailscope.core._commands import _data
-from tailscope.core._commands._shell import add_command, progress, show, write_csv
-from tailscope.core.margins.network import SOURCES, THRESHOLDS
+from tailscope.core._commands._margins import add_margin_flags, margin_options
+from tailscope.core._commands._shell import (
+    CSV,
+    add_command,
+    progress,
+    show,
+    show_heading,
+    show_settings,
+    write_csv,
+)
+from tailscope.core.margins.network import SOURCES
 
 _MODEL = "geometric_gaussian exponential variance=9"
 _WORDS = "a family, then any of: a correlation, anisotropic, elevation, nugget, NAME=NUMBER"
-_CSV: dict[str, Any] = {"type": Path, "metavar": "FILE.csv"}
-_MARGINS = (
-    "percentile",
-    "thresholds",
-    "min_blocks",
-    "max_km",
-    "location",
-    "scale",
-    "shape",
-    "surface",
-)
 
 
 def register(commands: Any) -> None:
@@ -42,11 +40,11 @@ def register(commands: Any) -> None:
     add("--check", action="store_true", help="the QQ check of group maxima")
     add("--seed", type=int, default=0)
     add("--scheduler", metavar="ADDRESS", help="run the bootstrap on this Dask cluster")
-    add("--out", **_CSV, help="the margins, a row per station")
-    add("--out-levels", **_CSV, help="the joint return levels of each --pair")
-    add("--out-contours", **_CSV, help="the contours of each --pair, at the first --at")
-    add("--out-chances", **_CSV, help="the table of --group")
-    add("--out-check", **_CSV, help="the numbers of --check")
+    add("--out", **CSV, help="the margins, a row per station")
+    add("--out-levels", **CSV, help="the joint return levels of each --pair")
+    add("--out-contours", **CSV, help="the contours of each --pair, at the first --at")
+    add("--out-chances", **CSV, help="the table of --group")
+    add("--out-check", **CSV, help="the numbers of --check")
 
     add = _fitting(commands, "rank", "rank max-stable models by CLIC", _rank)
     add(
@@ -56,26 +54,20 @@ def register(commands: Any) -> None:
         help=f"{_WORDS}; repeat it (default: 24 models)",
     )
     add("--scheduler", metavar="ADDRESS", help="fit the candidates on this Dask cluster")
-    add("--out", **_CSV, help="a row per candidate, with its parameters")
+    add("--out", **CSV, help="a row per candidate, with its parameters")
 
     add = _fitting(commands, "simulate", "simulate seasonal maxima from a two-step fit", _simulate)
     add("--model", default=_MODEL, metavar="WORDS", help=f"{_WORDS} (default: {_MODEL})")
     add("--seasons", type=int, default=1000, metavar="N", help="default: 1000")
     add("--at", type=float, default=0.0, metavar="INDEX", help="the value of the index")
     add("--seed", type=int, default=0)
-    add("--out", **_CSV, required=True, help="a row per simulated season")
+    add("--out", **CSV, required=True, help="a row per simulated season")
 
 
 def _fitting(commands: Any, name: str, about: str, run: Any) -> Any:
     add = add_command(commands, name, about, run)
     add("--source", choices=SOURCES, help="of the margins (default: point_process for daily data)")
-    add("--percentile", type=float, default=98, help="default: 98")
-    add("--thresholds", choices=THRESHOLDS, default="block", help="one percentile for each")
-    add("--run", dest="run_days", type=int, default=0, metavar="DAYS", help="decluster by runs")
-    for parameter, default in ("location", None), ("scale", ()), ("shape", ()):
-        add(f"--{parameter}", nargs="*", default=default, metavar="NAME", help="as for `margins`")
-    add("--surface", action="store_true", help="one set of marginal coefficients for all stations")
-    add("--min-blocks", type=int, default=10, metavar="N", help="fewest complete years")
+    add_margin_flags(add, thresholds="block")
     add("--max-km", type=float, metavar="KM", help="fit only pairs this close")
     return add
 
@@ -84,9 +76,9 @@ def _data_arguments(arguments: argparse.Namespace) -> dict[str, Any]:
     network, index = _data.load(arguments)
     net = _data.select(network, arguments, whole_seasons=True)
     source = arguments.source or ("point_process" if net.step == "day" else "maxima")
-    show(f"{net.label}, {net.years[0]}-{net.years[1]}, in {net.variable.units}")
-    given = {name: getattr(arguments, name) for name in (*_MARGINS, "months")}
-    return given | {"net": net, "index": index, "source": source, "run": arguments.run_days}
+    show_heading(net)
+    data = {"net": net, "index": index, "source": source, "max_km": arguments.max_km}
+    return data | margin_options(arguments)
 
 
 def _fit(data: dict[str, Any], words: str) -> core.TwoStepFit:
@@ -126,7 +118,7 @@ def _two_step(arguments: argparse.Namespace) -> None:
             how = arguments.bootstrap, seed, arguments.scheduler
             fits = {name: fit.bootstrap(*how) for name, fit in fits.items()}
     fit = fits["two-step"]
-    show(", ".join(f"{name}={value}" for name, value in fit.settings.items()))
+    show_settings(fit.settings)
     for name, one in fits.items():
         _describe(name, one)
     _print(arguments, "Estimates", core.compare_fits(fits).reset_index(names=""))

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from tailscope.core._types import Floats
 from tailscope.core.examples._cached import cached_values
-from tailscope.core.examples.stations import _index
+from tailscope.core.examples._enso import simulated_index
 from tailscope.core.geometry import project_km
 from tailscope.core.margins.distribution import from_gumbel
 from tailscope.core.maxstable.simulation import simulate
@@ -34,7 +34,7 @@ def true_range(index: ArrayLike, month: ArrayLike) -> Floats:
 def grid_example(seed: int = 0) -> tuple[Network, pd.Series]:
     """The grid and its index. The maxima are cached on disk."""
     rng = np.random.default_rng([seed, _VERSION, 619])
-    cells, index = _cells(), _index(rng).iloc[: len(_MONTHS)].set_axis(_MONTHS)
+    cells, index = _cells(), simulated_index(rng, _MONTHS)
     values = cached_values(f"grid-v{_VERSION}-seed{seed}", lambda: _maxima(rng, cells, index))
     time = TimeAxis.from_dates(_MONTHS.to_timestamp())
     prod = Variable("PROD", "m³ s⁻³", precipitation=False)

@@ -13,6 +13,7 @@ from tailscope.core._jit import vector_kernel
 from tailscope.core._parallel import each, spans
 from tailscope.core._types import Floats, Ints
 from tailscope.core.examples._cached import cached_values
+from tailscope.core.examples._enso import simulated_index
 from tailscope.core.geometry import project_km
 from tailscope.core.network import Network
 from tailscope.core.outlines import inside, rings
@@ -39,7 +40,7 @@ def true_range(index: ArrayLike, month: ArrayLike) -> Floats:
 def station_example(seed: int = 0) -> tuple[Network, pd.Series]:
     """The network and its index. The daily values are cached on disk."""
     rng = np.random.default_rng([seed, _VERSION])
-    stations, index = _places(rng), _index(rng)
+    stations, index = _places(rng), simulated_index(rng, _DATES.to_period("M").unique())
     name = f"stations-v{_VERSION}-seed{seed}"
     tenths = cached_values(name, lambda: _rain(rng, stations, index))
     values = np.where(tenths < 0, np.nan, tenths / 10)
@@ -68,18 +69,6 @@ def _places(rng: np.random.Generator) -> pd.DataFrame:
         },
         pd.Index([f"SIM{k:03d}" for k in numbers], name="id"),
     )
-
-
-def _index(rng: np.random.Generator) -> pd.Series:
-    """A damped oscillation of about four years, driven by noise."""
-    months = pd.period_range(_DATES[0], _DATES[-1], freq="M")
-    x = rng.normal(size=len(months) + 120)
-    for t in range(2, len(x)):
-        x[t] += 1.72 * x[t - 1] - 0.76 * x[t - 2]
-    x = x[120:] - x[120:].mean()
-    index = pd.Series((0.9 * x / x.std()).round(2), months, name="Simulated Niño-3.4")
-    index.attrs.update(el_nino_sign=1, units="°C")
-    return index
 
 
 def _rain(rng: np.random.Generator, stations: pd.DataFrame, index: pd.Series) -> NDArray[np.int16]:

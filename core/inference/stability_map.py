@@ -12,7 +12,7 @@ from tailscope.core._errors import InputError, check_integer, check_number
 from tailscope.core._executor import run_folder, run_tasks
 from tailscope.core._types import Bools, Floats, Ints
 from tailscope.core.blocks import split_blocks
-from tailscope.core.geometry import centre
+from tailscope.core.geometry import centre, unbroken
 from tailscope.core.inference.stability import FEWEST_BLOCKS, bootstrap_test, check_settings
 from tailscope.core.network import Network
 
@@ -153,9 +153,9 @@ def complete_part(maxima: Floats) -> tuple[Bools, Bools]:
 
 def cut_windows(lon: Floats, lat: Floats, size: int) -> tuple[Ints, pd.DataFrame]:
     """Each site's window and the windows' edges, by cutting rectangles across their longer side."""
-    middle, latitude = centre(lon, lat)
+    latitude = centre(lon, lat)[1]
     # Rounded, so that no cut falls within a row or column of a grid.
-    places = np.column_stack([middle + (lon - middle + 180) % 360 - 180, lat]).round(6)
+    places = np.column_stack([unbroken(lon, lat), lat]).round(6)
     room = [np.diff(np.unique(one)).min(initial=np.ptp(one)) / 2 for one in places.T]
     window, edges = np.zeros(len(lon), np.int64), []
 

@@ -1,4 +1,4 @@
-"""Wide and long tables as records."""
+"""Which way a table is laid out, and the wide one as a record."""
 
 import re
 from collections.abc import Sequence
@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 
 from tailscope.core._errors import InputError, listing
-from tailscope.core._types import Bools, Floats, Ints
-from tailscope.core.io import ghcn, providers
-from tailscope.core.io.errors import AmbiguousInput, NotData
+from tailscope.core._types import Floats, Ints
+from tailscope.core.io import providers
+from tailscope.core.io.errors import NotData
 from tailscope.core.io.headers import TIME_ROLES, role_of, split_unit, words
-from tailscope.core.io.numbers import BLANKS, TRACES, is_number
+from tailscope.core.io.long_table import GENERIC, long_record
+from tailscope.core.io.numbers import BLANKS, TRACES
 from tailscope.core.io.options import Options
 from tailscope.core.io.plain import parse_plain
-from tailscope.core.io.record import Record, StatedUnit, order_times, pivot
+from tailscope.core.io.record import Record, StatedUnit, order_times
 from tailscope.core.io.reshape import calendar_columns, dates_as_rows
 from tailscope.core.io.rows import check_undated, column_values, row_times, time_columns
 from tailscope.core.io.settle import statistic_of
-from tailscope.core.io.sources import stem
 from tailscope.core.io.stations import STANDARD, described
 from tailscope.core.io.table import Column, Head, Table, read_table
 from tailscope.core.provenance import Notes
@@ -27,9 +27,6 @@ from tailscope.core.units import kind_of_name, kind_of_unit
 
 #: Smaller tables are read before the kernel would be compiled.
 PLAIN_FROM_BYTES = 1_000_000
-_GENERIC = re.compile(
-    r"(data |daily |obs )?(values?|val|amount|total|obs|wert|valeur|valor|[pvx]|)"
-)
 
 
 def read_values(data: bytes, head: Head, options: Options, notes: Notes) -> Record:
@@ -49,7 +46,7 @@ def read_values(data: bytes, head: Head, options: Options, notes: Notes) -> Reco
     check_undated(table, when, valid, free, notes)
     extra, table, seconds = table.take(~valid), table.take(valid), seconds[valid]
     if keyed or _are_variables(head, free, options):
-        return _long(table, free, seconds, options, notes)
+        return long_record(table, free, seconds, options, notes)
     stations = [at for at in free if not _is_prose(table.columns[at], options)] or free
     unused = sorted({*range(len(head.header))} - {*stations, *when.values()})
     unused_names = [head.header[at] for at in unused if head.header[at]]
@@ -127,7 +124,7 @@ def _are_variables(head: Head, free: Sequence[int], options: Options) -> bool:
     if 2 * sum(name in options.listed for name in names) > len(names) or _rain_prefix(names):
         return False
     if len(names) == 1:
-        return bool(kinds) or _GENERIC.fullmatch(words(names[0])) is not None
+        return bool(kinds) or GENERIC.fullmatch(words(names[0])) is not None
     bare = any(kind_of_name(name) and words(name).isalpha() for name in names)
     mixed = len(set(kinds)) > 1 and 2 * len(kinds) >= len(names)
     return mixed or (bare and (len(names) <= 12 or 4 * len(kinds) >= len(names)))
@@ -194,126 +191,3 @@ def _wide(
         stations,
         statistic=statistic_of(head.title, where),
     )
-
-
-def choose(names: Sequence[str], wanted: str | None, where: str, what: str = "column") -> int:
-    """The position of the variable that was named, or else of the one that is precipitation."""
-    short = [split_unit(name)[0] for name in names]
-    if wanted:
-        for spellings in (names, short):
-            same = [at for at, name in enumerate(spellings) if name.casefold() == wanted.casefold()]
-            if same:
-                return same[0]
-    kind = (wanted or "precipitation").lower()
-    likely = [at for at, name in enumerate(names) if kind_of_name(name) == kind]
-    # Beside rain alone, the total with melted snow is the precipitation.
-    totals = [at for at in likely if "rain" not in names[at].lower()]
-    if len(likely) == 1 or len(totals) == 1:
-        return (totals or likely)[0]
-    if len(names) == 1 and (not wanted or kind_of_name(names[0]) is None):
-        return 0
-    cause = (
-        f"has no {what} {wanted!r}" if wanted and not likely else f"has several {what}s of values"
-    )
-    offered = [names[at] for at in likely] or names
-    raise AmbiguousInput(f"{where} {cause}.", "variable", offered)
-
-
-def _station_rows(table: Table) -> tuple[list[str], Ints]:
-    """The ids, and each row's position among them."""
-    head = table.head
-    at, lon, lat = head.find("id", "station", "name"), head.find("lon"), head.find("lat")
-    if at is not None:
-        column = table.columns[at]
-    elif lon is not None and lat is not None:
-        places = zip(table.columns[lat].texts(), table.columns[lon].texts(), strict=True)
-        column = Column.of([f"{north} {east}" for north, east in places])
-    else:
-        return [stem(head.where) or head.where], np.zeros(len(table.lines), np.int64)
-    for row in np.flatnonzero(column.matches(""))[:1]:
-        raise InputError(f"{table.place(row)} names no station. Fill in its id.")
-    distinct = Column.of(column.labels)
-    return distinct.labels, distinct.codes[column.codes]
-
-
-def _element_rows(table: Table, form: str | None, options: Options) -> tuple[str, Bools]:
-    column, where = table.columns[table.head.find("element") or 0], table.head.where
-    present = list({label.upper(): label for label in column.labels}.values())
-    if form == providers.GHCN_CSV:
-        name = ghcn.wanted_element(options)
-        if name not in map(str.upper, present):
-            raise ghcn.no_such_element(name, present, where)
-    else:
-        name = present[choose(present, options.variable, where, "variable")]
-    return name, column.matches(re.escape(name))
-
-
-def _long(table: Table, free: list[int], seconds: Ints, options: Options, notes: Notes) -> Record:
-    """A row per station and time, or one station's variables side by side."""
-    head, form, whole = table.head, providers.format_of(table), (table, seconds)
-    where, wanted, element = head.where, options.variable, None
-    if head.find("element") is not None:
-        element, chosen = _element_rows(table, form, options)
-        table, seconds, wanted = table.take(chosen), seconds[chosen], None
-    numeric = [at for at in free if any(map(is_number, table.columns[at].labels))]
-    free = [at for at in free if at in numeric or kind_of_name(head.header[at])] or free
-    if form == providers.GSOM and not wanted and head.named("EMXP") is not None:
-        wanted = "EMXP"
-        notes.say("read", "EMXP, each month's wettest day, was read; PRCP is its total", where)
-    at = free[choose([head.header[one] for one in free], wanted, where)]
-    heading = split_unit(head.header[at])[0]
-    name = element or (wanted if _GENERIC.fullmatch(words(heading)) else heading)
-    if wanted and not element and kind_of_name(heading) is None:
-        name = wanted if wanted.casefold() != head.header[at].casefold() else heading
-    if name and _GENERIC.fullmatch(words(name)):
-        name = None
-    if len(free) > 1:
-        notes.say("read", f"The values are those of the column {head.header[at]}", where)
-
-    if form == providers.GHCN_CSV:
-        unit = ghcn.element_unit(name or "", where)
-    else:
-        unit = providers.unit_of(table, at, form, options)
-    if name and not kind_of_name(name) and not unit and not options.units:
-        what = f"{name} is not taken for precipitation; if it is, give --units"
-        notes.say("flagged", what, where)
-    values = column_values(table, [at], options, notes)[0]
-    providers.apply_flags(table, at, values, form, options, notes)
-    ids, rows = _station_rows(table)
-    times, matrix = pivot(where, ids, rows, seconds, values, options.limits, notes)
-    if form == providers.GHCN_CSV and name == "PRCP":
-        _blank_multiday(*whole, at, ids, times, matrix, notes)
-
-    last = np.zeros(len(rows), bool)
-    last[len(rows) - 1 - np.unique(rows[::-1], return_index=True)[1]] = True
-    index = pd.Index([ids[row] for row in rows[last]], name="id")
-    stations = pd.DataFrame(described(table.take(last)), index).loc[ids]
-    statistic = statistic_of(name or "", head.title, where)
-    if form == providers.GSOM:
-        statistic = statistic_of(heading) or ("total" if heading.upper() == "PRCP" else "value")
-    step = "day" if form in (providers.GHCN_CSV, "ECA&D") else None
-    return Record(
-        where,
-        form or "long table",
-        ids,
-        times,
-        matrix,
-        name,
-        unit,
-        stations,
-        "standard",
-        step,
-        statistic,
-    )
-
-
-def _blank_multiday(
-    table: Table, seconds: Ints, at: int, ids: list[str], times: Ints, matrix: Floats, notes: Notes
-) -> None:
-    chosen = table.columns[table.head.find("element") or 0].matches("MDPR")
-    if chosen.any():
-        totals = table.take(chosen)
-        names, rows = _station_rows(totals)
-        rows = pd.Index(ids).get_indexer(names)[rows]
-        ends, amounts = seconds[chosen][rows >= 0], totals.columns[at].numbers()[rows >= 0]
-        ghcn.blank_multiday(matrix, times, rows[rows >= 0], ends, amounts, notes)

@@ -13,7 +13,7 @@ from tailscope.core._parallel import checkpoint
 from tailscope.core._types import Floats, Ints
 from tailscope.core.io.errors import AmbiguousInput
 from tailscope.core.io.headers import role_of
-from tailscope.core.io.layouts import choose
+from tailscope.core.io.long_table import choose
 from tailscope.core.io.netcdf_files import attribute, decode_times, floats, opened
 from tailscope.core.io.netcdf_sites import Sites, coordinate, find_sites
 from tailscope.core.io.options import Options

@@ -14,7 +14,7 @@ from tailscope.core._types import Floats
 from tailscope.core.blocks import BLOCK_COMPLETENESS, split_blocks
 from tailscope.core.geometry import pairs_within
 from tailscope.core.network import Network
-from tailscope.core.provenance import Note, Notes
+from tailscope.core.provenance import ACTION_TITLES, Note, Notes
 
 #: La Réunion, January 1966.
 WORLD_RECORD_MM = 1825
@@ -53,7 +53,7 @@ class LoadReport:
         lines.append(f"{'By year':<11}{share.index[0]} {bars} {share.index[-1]}")
         least = self.completeness.nsmallest(3)
         lines.append(f"{'Least':<11}" + ", ".join(f"{k} {v:.0%}" for k, v in least.items()))
-        for action, title in (("dropped", "Dropped"), ("flagged", "Flagged"), ("read", "Read as")):
+        for action, title in ACTION_TITLES.items():
             if chosen := [f"  {note}" for note in self.notes if note.action == action]:
                 lines += ["", title, *chosen]
         for title, table in (

@@ -7,7 +7,7 @@ import pandas as pd
 
 from tailscope.core._errors import InputError, listing
 from tailscope.core._types import Floats, Ints
-from tailscope.core.geometry import centre
+from tailscope.core.geometry import unbroken
 from tailscope.core.margins._inputs import numbers
 from tailscope.core.network import Network
 from tailscope.core.timeaxis import season_order
@@ -62,8 +62,7 @@ def gather_covariates(
         elif name == "time":
             found[name] = decades(years)[:, None]
         elif name == "lon":
-            middle = centre(net.lon, net.lat)[0]
-            found[name] = (middle + (net.lon - middle + 180) % 360 - 180)[None]
+            found[name] = unbroken(net.lon, net.lat)[None]
         elif name in known:
             found[name] = net.stations[name].to_numpy(float)[None]
         else:

@@ -7,13 +7,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from tailscope.core._errors import InputError, check_number, listing
 from tailscope.core._types import Bools, Floats, Ints
+from tailscope.core.geometry import close_pairs
 from tailscope.core.margins._inputs import numbers
 
-_MOST_PAIRS = 5_000_000
+MOST_PAIRS = 5_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,17 +54,12 @@ def site_pairs(
 ) -> Sites:
     """The pairs at most `max_distance` apart. Sites at one place are no pair, and are warned of."""
     points = planar(xy)
-    reach = np.inf
-    if max_distance is not None:
-        reach = check_number("max_distance", max_distance, 0, np.inf) * (1 + 1e-12)
-    tree, count = cKDTree(points), len(points)
-    if count**2 > 2 * _MOST_PAIRS and tree.count_neighbors(tree, reach) > 2 * _MOST_PAIRS:
-        raise InputError(
-            f"These {count:,} sites form more than {_MOST_PAIRS:,} pairs. Give a smaller "
-            "max_distance, or select fewer sites."
-        )
-    found = tree.query_pairs(reach, output_type="ndarray").astype(np.int64)
-    i, j = np.divmod(np.sort(found[:, 0] * count + found[:, 1]), count)
+    count, reach = len(points), np.inf if max_distance is None else max_distance
+    refusal = (
+        f"These {count:,} sites form more than {MOST_PAIRS:,} pairs. Give a smaller "
+        "max_distance, or select fewer sites."
+    )
+    i, j = close_pairs(points, check_number("max_distance", reach, 0, np.inf), MOST_PAIRS, refusal)
     lag = points[j] - points[i]
     apart = np.hypot(*lag.T) > 1e-9 * np.ptp(points, axis=0).max()
     return without_twins(Sites(count, i, j, lag), apart, max_distance, names)

@@ -10,10 +10,16 @@ from tailscope.core._errors import InputError, check_number, listing
 from tailscope.core._types import Floats, Ints
 from tailscope.core.geometry import great_circle_km, pairs_within, project_km
 from tailscope.core.margins._inputs import numbers
-from tailscope.core.maxstable._pairs import PairData, Sites, planar, site_pairs, without_twins
+from tailscope.core.maxstable._pairs import (
+    MOST_PAIRS,
+    PairData,
+    Sites,
+    planar,
+    site_pairs,
+    without_twins,
+)
 from tailscope.core.network import Network
 
-_MOST_PAIRS = 5_000_000
 _FEWEST_BLOCKS = 3
 _SAME_RECORD = 8  # this many equal values, and no other, are one record entered twice
 
@@ -71,7 +77,7 @@ class Places:
         else:
             reach = np.inf if max_distance is None else max_distance
             reach = check_number("max_km", reach, 0, np.inf)
-            i, j, km = pairs_within(self.lonlat[:, 0], self.lonlat[:, 1], reach, _MOST_PAIRS)
+            i, j, km = pairs_within(self.lonlat[:, 0], self.lonlat[:, 1], reach, MOST_PAIRS)
             sites = without_twins(
                 Sites(count, i, j, self.lag(i, j)), km > 1e-6, max_distance, names
             )
@@ -81,8 +87,9 @@ class Places:
                 f"Only {blocks} blocks have values at a pair of sites; a dependence model needs "
                 f"at least {_FEWEST_BLOCKS}. Choose more stations or years."
             )
-        seen = (~np.isnan(data.log_z)).astype(np.float32)
-        shared = (seen.T @ seen)[sites.i, sites.j]
+        shared = np.zeros(len(sites.i), np.int64)
+        for seen in np.packbits(~np.isnan(data.log_z), axis=0):  # eight blocks at a time
+            shared += np.bitwise_count(seen[sites.i] & seen[sites.j])
         record = pd.factorize(np.array([one.tobytes() for one in data.log_z.T], object))[0]
         copied = (record[sites.i] == record[sites.j]) & (shared >= _SAME_RECORD)
         met = shared > 0

@@ -25,9 +25,9 @@ from tailscope.core.maxstable._laws import HuslerReiss, Law, Student
 from tailscope.core.maxstable._pairs import Sites
 from tailscope.core.maxstable._spline import TensorSpline
 from tailscope.core.maxstable._student import extremal_t_terms
+from tailscope.core.maxstable.families import LIMITS
 
 SURFACE_FAMILIES = ("brown_resnick", "extremal_t")
-LIMITS = {"smooth": (0.02, 2.0), "dof": (0.2, 100.0)}
 _MOST_SKEW = 25.0  # for p and q: r is then about 0.02
 _FIRST_DOF = 4.0
 _ROUGH_TERMS = 200_000

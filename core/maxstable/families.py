@@ -12,6 +12,8 @@ from tailscope.core.maxstable.correlations import Correlation
 Params = Mapping[str, Any]
 """Numbers, or arrays that broadcast against the distances."""
 Bounds = dict[str, tuple[float, float]]
+#: Brown-Resnick's smoothness and extremal-t's degrees of freedom; the range surface has them too.
+LIMITS: Bounds = {"smooth": (0.02, 2.0), "dof": (0.2, 100.0)}
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class BrownResnick(Family):
     label = "Brown-Resnick"
 
     def bounds(self) -> Bounds:
-        return {"smooth": (0.02, 2.0)}
+        return {"smooth": LIMITS["smooth"]}
 
     def gap(self, x: Floats, params: Params) -> Floats:
         return x ** params["smooth"]
@@ -91,7 +93,7 @@ class ExtremalT(Correlated):
     label = "extremal-t"
 
     def bounds(self) -> Bounds:
-        return super().bounds() | {"dof": (0.2, 100.0)}
+        return super().bounds() | {"dof": LIMITS["dof"]}
 
     def law(self, params: Params) -> Law:
         return Student(params["dof"])

@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from tailscope.core._errors import InputError, check_number
 from tailscope.core._newton import differences
 from tailscope.core._types import Floats, Ints
-from tailscope.core.margins._inputs import numbers
+from tailscope.core.margins._inputs import numbers, tails
 from tailscope.core.maxstable._likelihood import Likelihood, Optimum
 from tailscope.core.maxstable.model import MaxStableModel, storm_covariance
 
@@ -143,9 +143,3 @@ def summarise(
     return MaxStableFit(
         float(loglik), clic, reason, caution, settings, likelihood, x, influence, years
     )
-
-
-def tails(level: float) -> tuple[float, float]:
-    """The probabilities at the ends of a central interval."""
-    outside = (1 - check_number("level", level, 0.5, 0.999)) / 2
-    return outside, 1 - outside

@@ -16,7 +16,8 @@ from tailscope.core.margins._inputs import numbers
 from tailscope.core.maxstable._pairs import PairData, sandwich
 from tailscope.core.maxstable._places import Places
 from tailscope.core.maxstable._spline import TensorSpline, check_knots
-from tailscope.core.maxstable._surface_model import LIMITS, SURFACE_FAMILIES, Rows, SurfaceModel
+from tailscope.core.maxstable._surface_model import SURFACE_FAMILIES, Rows, SurfaceModel
+from tailscope.core.maxstable.families import LIMITS
 
 _FEWEST_YEARS = 10
 #: Where log(|A h| / range) ^ smooth passes these for every pair, the likelihood is flat.

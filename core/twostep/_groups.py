@@ -21,7 +21,7 @@ def exceedance_chances(
     rows: Ints,
     period: float,
     seasons: int,
-    ends: tuple[float, float],
+    ends: Floats,
     rng: np.random.Generator,
 ) -> pd.DataFrame:
     """P(at least k pass), at the estimate and at weaker and stronger dependence."""
@@ -48,9 +48,7 @@ def exceedance_chances(
     return pd.DataFrame(columns, pd.Index(k, name="k"))
 
 
-def _ends(
-    estimate: Estimate, rows: Ints, ends: tuple[float, float], rng: np.random.Generator
-) -> Floats:
+def _ends(estimate: Estimate, rows: Ints, ends: Floats, rng: np.random.Generator) -> Floats:
     """The parameter draws at the two quantiles of the group's mean extremal coefficient."""
     if len(rows) < 2:
         return np.empty((0, len(estimate.dependence._x)))
@@ -79,7 +77,7 @@ def group_quantiles(
     estimate: Estimate,
     rows: Ints,
     replicates: int,
-    ends: tuple[float, float],
+    ends: Floats,
     rng: np.random.Generator,
 ) -> pd.DataFrame:
     """The sorted yearly maxima of log z over a group, against the model's (section 6.2)."""

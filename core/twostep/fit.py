@@ -10,12 +10,13 @@ import pandas as pd
 from tailscope.core._blas import serial_blas
 from tailscope.core._errors import InputError, check_integer, check_number, listing
 from tailscope.core._types import Ints
+from tailscope.core.margins._inputs import tails
 from tailscope.core.margins.distribution import from_gumbel
 from tailscope.core.margins.network import NetworkMargins, fit_margins
 from tailscope.core.maxstable._places import Places
 from tailscope.core.maxstable.fit import fit_places
 from tailscope.core.maxstable.model import MaxStableModel, as_model
-from tailscope.core.maxstable.result import MaxStableFit, tails
+from tailscope.core.maxstable.result import MaxStableFit
 from tailscope.core.maxstable.simulation import generator, log_fields
 from tailscope.core.network import Network
 from tailscope.core.twostep import _groups, _joint

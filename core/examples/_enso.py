@@ -1,0 +1,19 @@
+"""The simulated ENSO index of both examples."""
+
+import numpy as np
+import pandas as pd
+
+_SPIN_UP, _MONTHS = 120, 480
+
+
+def simulated_index(rng: np.random.Generator, months: pd.PeriodIndex) -> pd.Series:
+    """A damped oscillation of about four years, driven by noise, for up to 40 years."""
+    x = rng.normal(size=_SPIN_UP + _MONTHS)
+    for t in range(2, len(x)):
+        x[t] += 1.72 * x[t - 1] - 0.76 * x[t - 2]
+    x = x[_SPIN_UP:] - x[_SPIN_UP:].mean()
+    index = pd.Series(
+        (0.9 * x / x.std()).round(2)[: len(months)], months, name="Simulated Niño-3.4"
+    )
+    index.attrs.update(el_nino_sign=1, units="°C")
+    return index
