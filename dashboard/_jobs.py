@@ -14,6 +14,13 @@ _GRACE_SECONDS = 0.4
 _PARTIAL_SECONDS = 0.7
 
 
+def after(seconds: float, function: Callable[..., object], *arguments: Any) -> None:
+    """Call `function` later, on a thread that does not keep the server from ending."""
+    timer = threading.Timer(seconds, function, arguments)
+    timer.daemon = True
+    timer.start()
+
+
 @dataclass(eq=False)
 class Job:
     cancel: threading.Event = field(default_factory=threading.Event)
@@ -45,9 +52,7 @@ class Latest:
                 threading.Thread(target=self._work, daemon=True).start()
             elif urgent:
                 left = self.job.started + _GRACE_SECONDS - time.monotonic()
-                timer = threading.Timer(max(left, 0), self.job.cancel.set)
-                timer.daemon = True
-                timer.start()
+                after(max(left, 0), self.job.cancel.set)
 
     def cancel(self) -> None:
         with self._lock:

@@ -13,7 +13,7 @@ from tailscope import core
 from tailscope.core._errors import listing
 from tailscope.core.timeaxis import season_order
 from tailscope.dashboard._dataset import Dataset, Offer, Service, named
-from tailscope.dashboard._jobs import Job, Latest, SlowJobs
+from tailscope.dashboard._jobs import Job, Latest, SlowJobs, after
 from tailscope.dashboard._plots.chart import Chart
 from tailscope.dashboard._settings import Settings, State
 from tailscope.dashboard._view import Context, Desk, Pending, Result, View, placeholder
@@ -180,6 +180,10 @@ class Session:
         return any(
             drawn[key] != now for key, now in self.state.values().items() if key not in _LOOKS
         )
+
+    def later(self, seconds: float, function: Callable[[], None]) -> None:
+        """Deliver `function` after a while."""
+        after(seconds, self.deliver, function)
 
     def cancel(self) -> None:
         """Stop the visible view's work."""

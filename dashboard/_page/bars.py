@@ -4,7 +4,7 @@ import time
 from html import escape
 
 from tailscope.dashboard._jobs import Job
-from tailscope.dashboard._page.html import button
+from tailscope.dashboard._page.html import button, progress_bar
 from tailscope.dashboard._view import View
 from tailscope.dashboard._views import TABS, VIEWS
 
@@ -56,8 +56,7 @@ def status(view: View, jobs: list[Job], stale: bool, can_run: bool) -> str:
     job = next((one for one in jobs if time.monotonic() - one.started > PATIENCE_SECONDS), None)
     if job is not None:
         label, done, total = job.progress
-        amount = f' value="{done}" max="{total}"' if total else ""
-        parts.append(f'<span class="quiet">{escape(label)}</span><progress{amount}></progress>')
+        parts.append(f'<span class="quiet">{escape(label)}</span>{progress_bar(done, total)}')
         parts.append(button("cancel", "Cancel", "Stops this computation."))
     elif can_run:
         parts.append(button("run", view.run_label, "Starts the slow part of this view.", "pill go"))

@@ -17,8 +17,6 @@ from tailscope.dashboard._page.widgets import Widgets, clear
 from tailscope.dashboard._plots.markup import paragraph
 from tailscope.dashboard._session import Outcome, Session
 
-_FIELD = {"size": "small", "sizing_mode": "stretch_width", "margin": (8, 0)}
-
 
 class Deck:
     def __init__(
@@ -74,30 +72,27 @@ class Deck:
     @property
     def panel(self) -> Any:
         if self._panel is None:
-            make = self._widgets.themed
-            self._caption = make(
+            field = self._widgets.field
+            self._caption = field(
                 mui.TextInput,
-                label="Caption",
-                description="The line shown over this view in the presentation.",
+                "Caption",
+                "The line shown over this view in the presentation.",
                 max_length=_scenes.LONGEST_CAPTION,
-                **_FIELD,
             )
-            save = make(
+            save = field(
                 mui.FileDownload,
-                label="Save scenes",
-                description="Saves all scenes as one small file.",
+                "Save scenes",
+                "Saves all scenes as one small file.",
                 filename="scenes.tailscope.json",
                 callback=lambda: io.BytesIO(_scenes.dumps(self.scenes).encode()),
                 variant="outlined",
-                **_FIELD,
             )
-            load = make(
+            load = field(
                 mui.FileInput,
-                label="Load scenes",
-                description="Adds the scenes of a saved file to these.",
+                "Load scenes",
+                "Adds the scenes of a saved file to these.",
                 accept=".json",
                 variant="outlined",
-                **_FIELD,
             )
             load.param.watch(lambda change: self._load(change.new, load.filename), "value")
             head = Html(html="<h2>Scenes</h2>")

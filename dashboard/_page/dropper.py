@@ -1,9 +1,12 @@
 """A drop zone for files."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import panel as pn
+
+from tailscope.dashboard._page.widgets import COLUMN
 
 _STYLE = """
 .filepond--root { margin: 0; font: inherit; max-height: 190px; }
@@ -61,3 +64,19 @@ class Dropper(pn.widgets.FileDropper):
     def abandon(self) -> None:
         """Let go of what has come, and ignore the rest."""
         self.files, self._partial, self._abandoned = {}, {}, True
+
+
+class Zone:
+    """Each set of files has a dropper of its own; the last stays, hidden, for late files."""
+
+    def __init__(
+        self, most_bytes: int, arriving: Callable[[Dropper], None], multiple: bool
+    ) -> None:
+        self._make = partial(Dropper, most_bytes, arriving, multiple=multiple)
+        self.droppers = [self._make()]
+        self.panel = pn.Column(*self.droppers, **COLUMN)
+
+    def renew(self, used: Dropper) -> None:
+        if used is self.droppers[-1]:
+            used.visible = False
+            self.droppers = self.panel.objects = [used, self._make()]

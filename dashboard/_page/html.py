@@ -41,6 +41,17 @@ class Window(_Reporting):
     _esm = asset("window.js")
 
 
+def strip(*parts: str) -> str:
+    """A row of buttons that wraps."""
+    return f'<div class="strip wrap" style="margin:3px 0">{"".join(parts)}</div>'
+
+
+def progress_bar(done: int, total: int, style: str = "") -> str:
+    """With no total, a bar that only shows that work goes on."""
+    amount = f' value="{done}" max="{total}"' if total else ""
+    return f'<progress{amount} style="{style}"></progress>'
+
+
 def button(action: str, label: str, hint: str, kind: str = "pill") -> str:
     current = ' aria-current="true"' if "on" in kind.split() else ""
     return (

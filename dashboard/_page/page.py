@@ -1,6 +1,5 @@
 """One visitor's page: it turns clicks into settings, and outcomes into what is drawn."""
 
-import threading
 import time
 from collections.abc import Callable, Set
 from dataclasses import replace
@@ -50,7 +49,7 @@ class Page(pn.viewable.Viewer):
         self._last_view: dict[str, str] = {}
 
         self._widgets = Widgets(session, self.complain)
-        self._player = Player(session, self._later)
+        self._player = Player(session)
         self._deck = Deck(session, self._widgets, self.drawn, self.complain)
         self._sidebar = Sidebar(session, self._widgets, self.act, self._control)
         self._window = Window(self.act, width=0, height=0)
@@ -118,11 +117,6 @@ class Page(pn.viewable.Viewer):
     def _theme(self) -> Theme:
         return Theme(self.session.state["dark"], self._presenting)
 
-    def _later(self, seconds: float, function: Callable[[], None]) -> None:
-        timer = threading.Timer(seconds, self.session.deliver, (function,))
-        timer.daemon = True
-        timer.start()
-
     def _control(self, key: str, **params: Any) -> Any:
         widget = self._widgets.make(key, **params)
         if key != "lag" and not any(key in view.play for view in VIEWS.values()):
@@ -142,7 +136,7 @@ class Page(pn.viewable.Viewer):
         elif keys & {other for other, _ in self.session.view.only_if.values()}:
             self._mount()
         if "stations" in keys:
-            self._later(_MARK_SECONDS, self._mark)
+            self.session.later(_MARK_SECONDS, self._mark)
         if "dark" in keys:
             self._restyle()
         if keys & {"dark", "lock"}:
@@ -284,7 +278,7 @@ class Page(pn.viewable.Viewer):
     def _tick_later(self) -> None:
         if self.session.live and not self._ticking:
             self._ticking = True
-            self._later(_TICK_SECONDS, lambda: self._tick(again=True))
+            self.session.later(_TICK_SECONDS, lambda: self._tick(again=True))
 
     def _view_action(self, number: str) -> None:
         actions = self.session.view.actions

@@ -1,6 +1,5 @@
 """Steps a setting through its values, each step waiting for the last to be drawn."""
 
-from collections.abc import Callable
 from typing import Any
 
 import param
@@ -14,10 +13,8 @@ _PAUSE_SECONDS = 0.55
 class Player:
     """While `key` is set, the page locks its scales."""
 
-    def __init__(
-        self, session: Session, later: Callable[[float, Callable[[], None]], None]
-    ) -> None:
-        self._session, self._later = session, later
+    def __init__(self, session: Session) -> None:
+        self._session = session
         self._buttons: list[tuple[str, Html]] = []
         self._turn = 0
         self.key: str | None = None
@@ -43,7 +40,7 @@ class Player:
     def drawn(self) -> None:
         if self.key is not None:
             turn = self._turn = self._turn + 1
-            self._later(_PAUSE_SECONDS, lambda: self._step(turn))
+            self._session.later(_PAUSE_SECONDS, lambda: self._step(turn))
 
     def _step(self, turn: int) -> None:
         if self.key is not None and turn == self._turn:

@@ -13,32 +13,26 @@ from tailscope.dashboard._page.widgets import Widgets
 from tailscope.dashboard._plots.chart import Chart, Notice
 from tailscope.dashboard._session import Outcome
 
-_FIELD = {"size": "small", "sizing_mode": "stretch_width", "margin": (8, 0)}
-
 
 class Share:
     """`drawn` gives what is on the stage, so that an export is never of other settings."""
 
     def __init__(self, widgets: Widgets, drawn: Callable[[], Outcome | None]) -> None:
-        self._drawn, make = drawn, widgets.themed
+        self._drawn, field = drawn, widgets.field
         self._names: dict[str, str] = {}
-        self._figure = make(
-            mui.Select, label="Figure", description="The figure to export.", **_FIELD
-        )
-        self._format = make(
+        self._figure = field(mui.Select, "Figure", "The figure to export.")
+        self._format = field(
             mui.Select,
-            label="Format",
-            description="PNG, SVG and PDF give the figure; CSV and NetCDF give its numbers.",
+            "Format",
+            "PNG, SVG and PDF give the figure; CSV and NetCDF give its numbers.",
             options=_export.FORMATS,
-            **_FIELD,
         )
-        self._download = make(
+        self._download = field(
             mui.FileDownload,
-            label="Download",
-            description="Saves the file, with the settings, seed, data fingerprint and version.",
+            "Download",
+            "Saves the file, with the settings, seed, data fingerprint and version.",
             callback=self._file,
             filename="tailscope.png",
-            **_FIELD,
         )
         for widget in (self._figure, self._format):
             widget.param.watch(lambda _: self._name_file(), "value")

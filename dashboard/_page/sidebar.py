@@ -8,7 +8,7 @@ import panel as pn
 import panel_material_ui as mui
 
 from tailscope.dashboard._page.html import Html, button
-from tailscope.dashboard._page.widgets import Widgets, clear
+from tailscope.dashboard._page.widgets import WIDE, Widgets, clear
 from tailscope.dashboard._plots.common import MONTH_NAMES
 from tailscope.dashboard._session import Session
 
@@ -23,7 +23,6 @@ _SEASONS = {
     "October–March": "10-3",
     "Water year (October–September)": "10-9",
 } | {name: f"{month}-{month}" for month, name in MONTH_NAMES.items()}
-_WIDE: dict[str, Any] = {"sizing_mode": "stretch_width"}
 _MOST_MATCHES = 6
 
 
@@ -37,23 +36,18 @@ class Sidebar:
     ) -> None:
         self._session, self._widgets, self._act = session, widgets, act
         make = widgets.make
-        self._data = make("data", self._choices("data"), **_WIDE)
-        self._index = make("index", self._choices("index"), **_WIDE)
-        self._years = make("years", released=True, **_WIDE)
-        self._season = make("season", self._choices("season"), **_WIDE)
-        self._sliders = {key: control(key, **_WIDE) for key in ("percentile", "lag")}
+        self._data = make("data", self._choices("data"), **WIDE)
+        self._index = make("index", self._choices("index"), **WIDE)
+        self._years = make("years", released=True, **WIDE)
+        self._season = make("season", self._choices("season"), **WIDE)
+        self._sliders = {key: control(key, **WIDE) for key in ("percentile", "lag")}
         self._about, self._picked, self._fold = Html(act), Html(self._pick), Html(self._toggle)
         help_text = session.state.parameter("stations").doc
-        self._search = widgets.themed(
-            mui.TextInput,
-            label="Find a station",
-            description=help_text,
-            size="small",
-            margin=(9, 0, 4, 0),
-            **_WIDE,
+        self._search = widgets.field(
+            mui.TextInput, "Find a station", help_text, margin=(9, 0, 4, 0)
         )
         self._search.param.watch(lambda _: self.show_picked(), "value_input")
-        self._more = pn.Column(margin=0, **_WIDE)
+        self._more = pn.Column(margin=0, **WIDE)
         self._unfolded = False
         self._folded: dict[str, Any] = {}
         self.panel = pn.Column(
@@ -169,5 +163,5 @@ class Sidebar:
                 own: dict[str, Any] = {"released": True} if key == "complete" else {}
                 if key == "season":
                     own = {"label": "Any months, such as 11-4"}
-                self._folded[key] = self._widgets.make(key, **own, **_WIDE)
+                self._folded[key] = self._widgets.make(key, **own, **WIDE)
         self._more.objects = [self._folded[key] for key in keys]

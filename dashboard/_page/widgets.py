@@ -10,6 +10,8 @@ from tailscope.core import InputError
 from tailscope.dashboard._plots.theme import Theme
 from tailscope.dashboard._session import Session
 
+WIDE: dict[str, Any] = {"sizing_mode": "stretch_width"}
+COLUMN = {**WIDE, "margin": 0}
 _FIELD = {"size": "small", "margin": (7, 0)}
 
 
@@ -46,6 +48,10 @@ class Widgets:
         widget = kind(**theme_params(self._session.state["dark"]), **params)
         self._all.append(widget)
         return widget
+
+    def field(self, kind: Any, label: str, hint: str, **params: Any) -> Any:
+        """A field as wide as its column, which belongs to no setting."""
+        return self.themed(kind, label=label, description=hint, **{**WIDE, **_FIELD, **params})
 
     def make(self, key: str, choices: Mapping[str, Any] | None = None, **params: Any) -> Any:
         """The widget for a setting. `released=True` makes a slider wait until it is let go."""

@@ -14,6 +14,7 @@ from tailscope.dashboard._settings import Options
 from tailscope.dashboard._view import REGION, Context, Result, View
 from tailscope.dashboard._views import gev
 from tailscope.dashboard._views.gev import MarginOptions
+from tailscope.dashboard._views.parts import amount, crosses, diamonds, fdr_settings, figure, zoom
 
 _PER = {"time": "decade", "lon": "degree east", "lat": "degree north", "elevation": "metre"}
 
@@ -67,18 +68,7 @@ class CovariateOptions(Options):
         label="Effect mapped",
         doc="The slope that is mapped, if the model has several.",
     )
-    fdr_method: param.Selector[str] = param.Selector(
-        objects={"Benjamini–Hochberg": "bh", "Benjamini–Yekutieli": "by", "None": "none"},
-        label="False discovery control",
-        doc="How the slopes' tests allow for there being one at every station.",
-    )
-    fdr = param.Number(
-        default=0.05,
-        bounds=(0.01, 0.2),
-        step=0.01,
-        label="False discovery rate",
-        doc="The share of significant slopes that may be false.",
-    )
+    fdr_method, fdr = fdr_settings("slopes")
 
 
 def with_covariates(context: Context) -> core.NetworkMargins:
@@ -126,8 +116,8 @@ def _slopes(
     }
     common: dict[str, Any] = {
         "reasons": table["reason"],
-        "missing_legend": gev.crosses(context),
-        "zoom_to": gev.zoom(context),
+        "missing_legend": crosses(context),
+        "zoom_to": zoom(context),
     }
     figures: dict[str, Figure] = {
         "map": station_map(
@@ -136,7 +126,7 @@ def _slopes(
             z,
             Scale.of("z-score (slope / standard error)", z, diverging=True),
             hover={label: slope, **hover},
-            extra=gev.diamonds(context, table.index[significant], "significant"),
+            extra=diamonds(context, table.index[significant], "significant"),
             **common,
         ),
         "slope": station_map(
@@ -158,7 +148,7 @@ def _slopes(
     )
     if 0 < len(context.selected) < REGION and table["converged"][station := context.selected[-1]]:
         sentence += (
-            f" At {context.name(station)} the slope is {gev.figure(slope[station])} "
+            f" At {context.name(station)} the slope is {figure(slope[station])} "
             f"(z = {z[station]:.1f})."
         )
     if covariate == "index" and context.index is not None:
@@ -183,7 +173,7 @@ def _surface(
                 f"{one} per {_per(context, of)}" if of else f"{one} (intercept)"
                 for one, _, of in terms
             ],
-            "Estimate": [gev.figure(value) for value in found["estimate"]],
+            "Estimate": [figure(value) for value in found["estimate"]],
             "SE": [f"{value:.2g}" for value in found["se"]],
             "z": [f"{value:.1f}" for value in found["z"]],
         }
@@ -194,18 +184,18 @@ def _surface(
             context.whole,
             f"{name} of the trend surface, at index 0 in 2000",
             level,
-            Scale.of(gev.amount(context, name), level),
+            Scale.of(amount(context, name), level),
             hover={"Standard error": table["return_level_se"]},
             surface=False,
             reasons=table["reason"],
-            missing_legend=gev.crosses(context),
-            zoom_to=gev.zoom(context),
+            missing_legend=crosses(context),
+            zoom_to=zoom(context),
         ),
         "coefficients": Table("Coefficients", frame),
     }
     sentence = (
         f"One trend surface for {context.place}, from {gev.method(margins)}, gives a {name} "
-        f"between {gev.figure(level.min())} and {gev.figure(level.max())} "
+        f"between {figure(level.min())} and {figure(level.max())} "
         f"{context.whole.variable.units}.{gev.failures(table)}"
     )
     hint = "A plane seldom suits a large or hilly region: test it on the Checks tab."

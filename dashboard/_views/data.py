@@ -6,6 +6,7 @@ import pandas as pd
 
 from tailscope import core
 from tailscope.core._errors import listing
+from tailscope.core.provenance import ACTION_TITLES
 from tailscope.dashboard._plots.chart import Axis, Boxes, Chart, Figure, Notice, Scale, Table
 from tailscope.dashboard._plots.common import station_map
 from tailscope.dashboard._view import Context, Result, View
@@ -13,8 +14,6 @@ from tailscope.dashboard._view import Context, Result, View
 if TYPE_CHECKING:
     from tailscope.dashboard._page.widgets import Widgets
     from tailscope.dashboard._session import Session
-
-_ACTIONS = {"dropped": "Dropped", "flagged": "Flagged", "read": "Read as"}
 
 
 def compute(context: Context) -> Result:
@@ -57,7 +56,7 @@ def _facts(report: core.LoadReport, index: pd.Series | None) -> Table:
         low, _, high = core.phase_names(index)
         sign = f"{high} is positive" if low != "low" else "not taken for an ENSO index"
         rows.append(("Index", f"{index.name}, {index.index[0]} to {index.index[-1]}; {sign}"))
-    for action, label in _ACTIONS.items():
+    for action, label in ACTION_TITLES.items():
         rows += [(label, str(note)) for note in report.notes if note.action == action]
     return Table("Load report", pd.DataFrame(rows, columns=["Item", "Finding"]))
 

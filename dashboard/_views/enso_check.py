@@ -10,7 +10,7 @@ from tailscope.dashboard._plots.common import MONTH_NAMES, station_map
 from tailscope.dashboard._settings import Options
 from tailscope.dashboard._view import REGION, Context, Result, View, placeholder
 from tailscope.dashboard._views import surface
-from tailscope.dashboard._views.gev import zoom
+from tailscope.dashboard._views.parts import zoom
 from tailscope.dashboard._views.stability import StabilityOptions, stability_map
 from tailscope.dashboard._views.surface import EnsoOptions
 

@@ -1,6 +1,5 @@
 """The settings, fits and figures that the views of margins share."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,10 +8,10 @@ import param
 from numpy.typing import ArrayLike
 
 from tailscope import core
-from tailscope.dashboard._plots.basemap import basemap_of
 from tailscope.dashboard._plots.chart import Axis, Band, Chart, Line, Points
 from tailscope.dashboard._settings import Options
-from tailscope.dashboard._view import REGION, Context
+from tailscope.dashboard._view import Context
+from tailscope.dashboard._views.parts import amount
 
 #: The periods of a return-level curve, in years; the whole numbers are its ticks.
 PERIODS = (1.1, 1.3, 2, 3.2, 5, 10, 20, 50, 100, 200, 500)
@@ -62,17 +61,22 @@ class MarginOptions(Options):
     )
 
 
+def margin_arguments(context: Context) -> dict[str, Any]:
+    """The settings as `fit_margins` and `fit_two_step` take them. Only days have exceedances."""
+    options = context[MarginOptions]
+    given: dict[str, Any] = {"source": "maxima"}
+    given |= {"months": context.months, "min_blocks": options.min_blocks}
+    if options.source == "point_process" and context.whole.step == "day":
+        given |= {"source": options.source, "percentile": context.shared.percentile}
+        given |= {"thresholds": options.thresholds, "run": options.run}
+    return given
+
+
 def fitted(
     context: Context, net: core.Network, index: pd.Series | None = None, **model: Any
 ) -> core.NetworkMargins:
-    """The margins of `net`, with at least one fit. Only daily data has exceedances."""
-    options = context[MarginOptions]
-    if options.source == "point_process" and net.step == "day":
-        model |= {"source": options.source, "percentile": context.shared.percentile}
-        model |= {"thresholds": options.thresholds, "run": options.run}
-    margins = context.cached(
-        core.fit_margins, net, index, context.months, min_blocks=options.min_blocks, **model
-    )
+    """The margins of `net`, with at least one fit."""
+    margins = context.cached(core.fit_margins, net, index, **margin_arguments(context), **model)
     table = context.cached(margins.table)
     if not table["converged"].any():
         raise core.InputError(
@@ -112,43 +116,6 @@ def failures(table: pd.DataFrame) -> str:
     """To end a sentence with."""
     failed = int((~table["converged"]).sum())
     return f" {failed:,} without a fit {'is' if failed == 1 else 'are'} crossed." * bool(failed)
-
-
-def focus(context: Context) -> str:
-    """The station picked last; otherwise the region's most complete."""
-    if 0 < len(context.selected) < REGION:
-        return context.selected[-1]
-    return str(context.cached(core.Network.completeness, context.region).idxmax())
-
-
-def zoom(context: Context) -> Sequence[str] | None:
-    return context.selected if len(context.selected) >= REGION else None
-
-
-def diamonds(
-    context: Context, ids: Sequence[str], legend: str, color: str = "ink", size: int = 7
-) -> list[Points]:
-    """Marks that, unlike rings, stay apart from those of a selection."""
-    base, rows = basemap_of(context.whole), context.whole.positions(ids)
-    names = {"id": np.array(ids, object)}
-    place = base.x[rows], base.y[rows], size
-    return [Points(legend, *place, "diamond", color=color, legend=legend, hover=names)]
-
-
-def crosses(context: Context, what: str = "fit") -> str:
-    """The legend of the crossed stations, for a view of the region."""
-    return f"no {what}" + ", or not selected" * (len(context.selected) >= REGION)
-
-
-def amount(context: Context, name: str) -> str:
-    """An axis label in the data's unit."""
-    units = context.whole.variable.units
-    return f"{name} ({units})" if units else name
-
-
-def figure(value: float) -> str:
-    """Three significant digits, or all the whole ones."""
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:#.3g}"
 
 
 def return_level_chart(

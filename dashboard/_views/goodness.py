@@ -11,6 +11,7 @@ from tailscope.dashboard._view import Context, Result, View
 from tailscope.dashboard._views import gev
 from tailscope.dashboard._views.covariates import CovariateOptions, with_covariates
 from tailscope.dashboard._views.gev import MarginOptions
+from tailscope.dashboard._views.parts import crosses, diamonds, zoom
 
 #: Up to this many stations are checked without waiting for Run.
 _QUICK = 100
@@ -66,11 +67,11 @@ def compute(context: Context) -> Result:
             distance,
             Scale.of(_DISTANCE, distance),
             hover={"p-value": p, "Years": fits["n_blocks"]},
-            extra=gev.diamonds(context, table.index[table["rejected"]], "rejected", "third"),
+            extra=diamonds(context, table.index[table["rejected"]], "rejected", "third"),
             reasons=fits["reason"],
-            missing_legend=gev.crosses(context),
+            missing_legend=crosses(context),
             surface=False,
-            zoom_to=gev.zoom(context),
+            zoom_to=zoom(context),
         ),
         "spread": histogram("Distances", distance, _DISTANCE)
         if tests is None

@@ -8,21 +8,22 @@ from tailscope.dashboard._plots.common import histogram, station_map
 from tailscope.dashboard._view import Context, Result, View
 from tailscope.dashboard._views import gev
 from tailscope.dashboard._views.gev import MarginOptions
+from tailscope.dashboard._views.parts import amount, figure, focus
 
 
 def compute(context: Context) -> Result:
     options, margins = context[MarginOptions], gev.fitted(context, context.network)
     table, quantity = context.cached(margins.table, options.period), options.quantity
     name = f"{options.period}-year level" if quantity == "return_level" else f"GEV {quantity}"
-    label = f"{name} (no unit)" if quantity == "shape" else gev.amount(context, name)
-    values, station = table[quantity], gev.focus(context)
+    label = f"{name} (no unit)" if quantity == "shape" else amount(context, name)
+    values, station = table[quantity], focus(context)
     hover = {
         "Standard error": table[f"{quantity}_se"],
         "Years": table["n_blocks"],
         "Caution": table["caution"].replace("", "none"),
     }
     if "threshold" in table:
-        hover[gev.amount(context, "Threshold")] = table["threshold"]
+        hover[amount(context, "Threshold")] = table["threshold"]
         hover["Extremal index"] = table["extremal_index"]
     region = table.loc[context.region.ids]
     figures: dict[str, Figure] = {
@@ -42,7 +43,7 @@ def compute(context: Context) -> Result:
     }
     units = "" if quantity == "shape" else f" {context.whole.variable.units}".rstrip()
     row, warning = table.loc[station], ""
-    low, middle, high = map(gev.figure, region[quantity].quantile([0.05, 0.5, 0.95]))
+    low, middle, high = map(figure, region[quantity].quantile([0.05, 0.5, 0.95]))
     sentence = (
         f"From {gev.method(margins)}, the median {name} over {context.place} is {middle}{units}, "
         f"and nine in ten lie between {low} and {high}.{gev.failures(region)}"
@@ -53,8 +54,8 @@ def compute(context: Context) -> Result:
         if row["converged"]:
             sentence = (
                 f"From {gev.method(margins)}, the {name} at {context.name(station)} is "
-                f"{gev.figure(row[quantity])}{units} (standard error "
-                f"{gev.figure(row[f'{quantity}_se'])}); the median over {context.place} is "
+                f"{figure(row[quantity])}{units} (standard error "
+                f"{figure(row[f'{quantity}_se'])}); the median over {context.place} is "
                 f"{middle}."
             )
         if trouble := row["reason"] or row["caution"]:

@@ -21,7 +21,7 @@ from tailscope.dashboard._plots.chart import (
 )
 from tailscope.dashboard._settings import Options, Settings
 from tailscope.dashboard._view import Action, Context, Result, View
-from tailscope.dashboard._views.gev import amount
+from tailscope.dashboard._views.parts import amount
 from tailscope.dashboard._views.two_step import (
     CONTROLS,
     OPTIONS,

@@ -19,7 +19,7 @@ from tailscope.dashboard._plots.chart import (
 )
 from tailscope.dashboard._settings import Options
 from tailscope.dashboard._view import REGION, Context, Result, View
-from tailscope.dashboard._views.gev import amount, figure
+from tailscope.dashboard._views.parts import amount, figure
 from tailscope.dashboard._views.two_step import CONTROLS, OPTIONS, Fitted
 
 _PERIODS = (2, 5, 10, 20, 50, 100, 200, 500)

@@ -8,7 +8,7 @@ from tailscope.core import InputError
 from tailscope.dashboard._plots.chart import Axis, Band, Chart, Figure, Line, Points, Scale, Table
 from tailscope.dashboard._settings import Options
 from tailscope.dashboard._view import Context, Result, View
-from tailscope.dashboard._views.gev import amount
+from tailscope.dashboard._views.parts import amount
 from tailscope.dashboard._views.risk import RiskOptions
 from tailscope.dashboard._views.two_step import CONTROLS, OPTIONS, Fitted
 

@@ -7,8 +7,8 @@ from tailscope import core
 from tailscope.dashboard._plots.chart import Axis, Chart, Figure, Notice, Points, Scale, Table
 from tailscope.dashboard._plots.common import guide
 from tailscope.dashboard._view import Context, Result, View
-from tailscope.dashboard._views.gev import amount
-from tailscope.dashboard._views.two_step import CONTROLS, OPTIONS, Fitted, sentence_case
+from tailscope.dashboard._views.parts import amount, sentence_case
+from tailscope.dashboard._views.two_step import CONTROLS, OPTIONS, Fitted
 
 _LAYOUT = ("map map map main main shape shape", "map map map table table table table")
 _ROWS = {

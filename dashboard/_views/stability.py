@@ -13,8 +13,8 @@ from tailscope.dashboard._plots.chart import Axis, Boxes, Chart, Figure, Labels,
 from tailscope.dashboard._plots.common import MONTH_TICKS, guide, station_map
 from tailscope.dashboard._settings import Options
 from tailscope.dashboard._view import Context, Result, View
-from tailscope.dashboard._views.gev import crosses, zoom
 from tailscope.dashboard._views.goodness import uniform_chart
+from tailscope.dashboard._views.parts import crosses, zoom
 
 #: Up to this many stations are tested without waiting for Run.
 _QUICK = 100

@@ -1,21 +1,17 @@
-"""One station's fit with its diagnostics, and the choice of its threshold."""
+"""One station's fit with its diagnostics."""
 
 import numpy as np
 import pandas as pd
 import param
-from numpy.typing import ArrayLike
 
 from tailscope import core
-from tailscope.core.margins.station import daily_series
 from tailscope.dashboard._plots.chart import (
     Axis,
     Band,
     Chart,
     Figure,
-    Layer,
     Line,
     Points,
-    Scale,
     Table,
 )
 from tailscope.dashboard._plots.common import guide, station_map
@@ -23,6 +19,7 @@ from tailscope.dashboard._settings import Options
 from tailscope.dashboard._view import Context, Result, View
 from tailscope.dashboard._views import gev
 from tailscope.dashboard._views.gev import MarginOptions
+from tailscope.dashboard._views.parts import amount, figure, focus, shown
 
 _MODELS = {
     "GEV by likelihood": "gev",
@@ -51,8 +48,8 @@ class StationOptions(Options):
     )
 
 
-def fit_view(context: Context) -> Result:
-    options, common, station = context[StationOptions], context[MarginOptions], gev.focus(context)
+def compute(context: Context) -> Result:
+    options, common, station = context[StationOptions], context[MarginOptions], focus(context)
     name, units = context.name(station), context.whole.variable.units
     rule = (
         (context.shared.percentile, common.run)
@@ -63,7 +60,7 @@ def fit_view(context: Context) -> Result:
         core.fit_station, context.network, station, options.model, context.months, *rule
     )
     figures: dict[str, Figure] = {
-        "map": station_map(context.whole, "Tap a station", extra=_shown(context, station))
+        "map": station_map(context.whole, "Tap a station", extra=shown(context, station))
     }
     if not fit.converged:
         sentence = f"{name} has no fit. Tap another station, or choose more years or another model."
@@ -85,8 +82,8 @@ def fit_view(context: Context) -> Result:
                 guide("equal", model.iloc[[0, -1]], model.iloc[[0, -1]]),
                 Points("observed", model, quantiles["observed"], 5, color="ink", alpha=0.7),
             ],
-            Axis(gev.amount(context, "Model")),
-            Axis(gev.amount(context, "Observed")),
+            Axis(amount(context, "Model")),
+            Axis(amount(context, "Observed")),
         ),
         "density": Chart(
             "Density",
@@ -102,7 +99,7 @@ def fit_view(context: Context) -> Result:
                 ),
                 Line("fit", density.index, density["model"], legend="fit"),
             ],
-            Axis(gev.amount(context, kind)),
+            Axis(amount(context, kind)),
             Axis(f"Density (per {units or 'unit'})"),
         ),
         "table": _estimates(fit, levels.loc[sorted({10, 100, common.period})]),
@@ -112,16 +109,14 @@ def fit_view(context: Context) -> Result:
     notes: list[str] = []
     if rule:
         peaks = "cluster peaks" if common.run else "days"
-        data = (
-            f"{fit.n_exceedances:,} {peaks} above {gev.figure(fit.settings['threshold'])} {units}"
-        )
+        data = f"{fit.n_exceedances:,} {peaks} above {figure(fit.settings['threshold'])} {units}"
         notes.append("Delta and profile intervals take the exceedances as independent.")
     if interval != options.interval:
         notes.append("L-moments have no likelihood, so their interval is the bootstrap's.")
     if levels.attrs["failed"]:
         notes.append(f"{levels.attrs['failed']:,} bootstrap refits failed, and are left out.")
     sentence = (
-        f"At {name} the {common.period}-year level is {gev.figure(chosen['return_level'])} "
+        f"At {name} the {common.period}-year level is {figure(chosen['return_level'])} "
         f"{units}, with a 95% {interval} interval of {_span(chosen)} ({label}, {data}, "
         f"{context.period})."
     )
@@ -131,13 +126,9 @@ def fit_view(context: Context) -> Result:
     return Result(sentence, figures, layout, notes, fit.caution and f"Caution: {fit.caution}.")
 
 
-def _shown(context: Context, station: str) -> list[Points]:
-    return gev.diamonds(context, [station], "shown", "third", 13)
-
-
 def _span(row: pd.Series) -> str:
     low, high = (
-        gev.figure(one) if np.isfinite(one) else "unknown" if np.isnan(one) else "unbounded"
+        figure(one) if np.isfinite(one) else "unknown" if np.isnan(one) else "unbounded"
         for one in row[["lower", "upper"]]
     )
     return f"{low} to {high}"
@@ -145,86 +136,14 @@ def _span(row: pd.Series) -> str:
 
 def _estimates(fit: core.MarginFit, levels: pd.DataFrame) -> Table:
     rows = [
-        (name, gev.figure(value), "" if np.isnan(se) else f"SE {gev.figure(se)}")
+        (name, figure(value), "" if np.isnan(se) else f"SE {figure(se)}")
         for (name, value), se in zip(fit.params.items(), fit.se.values(), strict=True)
     ]
     rows += [
-        (f"{period:g}-year level", gev.figure(row["return_level"]), _span(row))
+        (f"{period:g}-year level", figure(row["return_level"]), _span(row))
         for period, row in levels.dropna(subset="return_level").iterrows()
     ]
     return Table("Estimates", pd.DataFrame(rows, columns=["Quantity", "Value", "Uncertainty"]))
-
-
-def threshold_view(context: Context) -> Result:
-    station, run, net = gev.focus(context), context[MarginOptions].run, context.network
-    name, percentile = context.name(station), context.shared.percentile
-    days = context.cached(daily_series, net, station)
-    fit = context.cached(core.fit_station, net, station, "pareto", context.months, percentile, 0)
-    threshold, excess = fit.settings["threshold"], context.cached(core.mean_excess, days)
-    stable = context.cached(core.parameter_stability, days)
-
-    def against(title: str, label: str, y: ArrayLike, *others: Layer) -> Chart:
-        layers = [*others, Line("estimate", excess.index, y)]
-        heights = np.concatenate([np.ravel(layer.extent()[1]) for layer in layers])
-        if not np.isfinite(heights).any():
-            heights = np.zeros(1)
-        marker = guide("threshold", [threshold] * 2, [np.nanmin(heights), np.nanmax(heights)])
-        return Chart(title, [*layers, marker], Axis(gev.amount(context, "Threshold")), Axis(label))
-
-    def banded(title: str, label: str, table: pd.DataFrame, column: str, prefix: str = "") -> Chart:
-        band = Band("interval", table.index, table[f"{prefix}lower"], table[f"{prefix}upper"])
-        return against(title, label, table[column], band)
-
-    scale = "modified_scale"
-    figures: dict[str, Figure] = {
-        "map": _extremal_map(context, station),
-        "excess": banded(
-            "Mean excess",
-            gev.amount(context, "Mean excess"),
-            excess,
-            "mean_excess",
-        ),
-        "shape": banded("Pareto shape", "Shape (no unit)", stable, "shape", "shape_"),
-        "scale": banded(
-            "Modified scale",
-            gev.amount(context, "Scale − shape × threshold"),
-            stable,
-            scale,
-            f"{scale}_",
-        ),
-        "extremal": against(
-            f"Extremal index, by {'runs' if run else 'intervals'}",
-            "Extremal index (no unit)",
-            [core.extremal_index(days, one, run or None) for one in excess.index],
-        ),
-    }
-    index = core.extremal_index(days, threshold, run or None)
-    sentence = (
-        f"At {name}, percentile {percentile:g} gives a threshold of {gev.figure(threshold)} "
-        f"{context.whole.variable.units}, passed on {fit.n_exceedances:,} days"
-    )
-    if np.isfinite(index):
-        sentence += f" in clusters of {1 / index:.2f} on average (extremal index {index:.2f})"
-    notes = [
-        "Dashed: the percentile's threshold. Above a good one the mean excess is straight, and "
-        "shape and scale are level, within their 95% bands. A wet season also lowers the extremal "
-        "index: choose one season."
-    ]
-    layout = ("map map excess extremal", "map map shape scale")
-    return Result(sentence + ".", figures, layout, notes)
-
-
-def _extremal_map(context: Context, station: str) -> Figure:
-    percentile, title = context.shared.percentile, "Extremal index, by intervals"
-    margins = context.cached(
-        core.fit_margins, context.network, None, context.months, "point_process", percentile
-    )
-    table = context.cached(margins.table)
-    values = table["extremal_index"]
-    scale = Scale.of("Extremal index (1: no clusters)", values)
-    return station_map(
-        context.whole, title, values, scale, reasons=table["reason"], extra=_shown(context, station)
-    )
 
 
 VIEWS = [
@@ -233,19 +152,9 @@ VIEWS = [
         "Margins",
         "One station",
         "Return levels with intervals, and the plots that show whether the model fits.",
-        fit_view,
+        compute,
         options=[MarginOptions, StationOptions],
         controls=["station.model", "station.interval", "margins.period", "margins.run"],
-        sliders=["percentile"],
-    ),
-    View(
-        "threshold",
-        "Margins",
-        "Threshold",
-        "How high the threshold should be, and how much the days above it cluster.",
-        threshold_view,
-        options=[MarginOptions],
-        controls=["margins.run"],
         sliders=["percentile"],
     ),
 ]

@@ -16,6 +16,9 @@ from tailscope.dashboard._plots.common import MONTH_TICKS, station_map
 from tailscope.dashboard._settings import Options
 from tailscope.dashboard._view import Context, Result
 
+THETA = "Extremal coefficient"
+#: The names of figures that show one phase each.
+PANELS = ("low", "neutral", "high")
 MONTH_AXIS = Axis("Month", (0.5, 12.5), ticks=MONTH_TICKS)
 RUN_LABEL = "Run bootstrap"
 MODEL_SETTINGS = ["enso.family", "enso.anisotropic", "enso.margins", "enso.max_km"]

@@ -1,16 +1,16 @@
 """The settings and wording that the Dependence tab's views share."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
-import numpy as np
 import param
 
 from tailscope import core
 from tailscope.core._errors import listing
-from tailscope.dashboard._plots.basemap import basemap_of
 from tailscope.dashboard._plots.chart import Points
 from tailscope.dashboard._settings import Options
 from tailscope.dashboard._view import Context
+from tailscope.dashboard._views.parts import diamonds, fdr_settings
 
 SYMBOLS = {"tqcc": "TQCC q", "chi": "χ", "chibar": "χ-bar"}
 CAVEAT = (
@@ -53,18 +53,7 @@ class TailOptions(Options):
         label="Quotient order",
         doc="Uses the k-th largest quotient, so that no single day decides q.",
     )
-    fdr_method: param.Selector[str] = param.Selector(
-        objects={"Benjamini–Hochberg": "bh", "Benjamini–Yekutieli": "by", "None": "none"},
-        label="False discovery control",
-        doc="How the tests allow for there being many of them.",
-    )
-    fdr = param.Number(
-        default=0.05,
-        bounds=(0.01, 0.2),
-        step=0.01,
-        label="False discovery rate",
-        doc="The share of significant pairs that may be false.",
-    )
+    fdr_method, fdr = fdr_settings("pairs")
     margins: param.Selector[str] = param.Selector(
         objects={"Pareto tail": "pareto", "Checked tail": "checked", "Ranks alone": "ranks"},
         label="Margins",
@@ -103,9 +92,8 @@ def when(lag: int) -> str:
 
 def poor_tail_marks(context: Context, found: core.TailDependence) -> Points:
     poor = found.poor_tails.index if context[TailOptions].measure == "tqcc" else []
-    base, rows = basemap_of(context.whole), context.whole.positions(poor)
-    style = {"color": "third", "legend": "poor tail fit", "hover": {"id": np.array(poor, object)}}
-    return Points("poor tail", base.x[rows], base.y[rows], 11, "diamond", **style)  # type: ignore[arg-type]
+    (marks,) = diamonds(context, poor, "poor tail fit", "third", 11)
+    return replace(marks, name="poor tail")
 
 
 def poor_tail_warning(

@@ -15,7 +15,8 @@ from tailscope.dashboard._plots.chart import Chart, Scale
 from tailscope.dashboard._plots.common import station_map
 from tailscope.dashboard._settings import Options
 from tailscope.dashboard._view import REGION, Context
-from tailscope.dashboard._views.gev import FIT_CONTROLS, MarginOptions, figure
+from tailscope.dashboard._views.gev import FIT_CONTROLS, MarginOptions, margin_arguments
+from tailscope.dashboard._views.parts import figure, sentence_case
 
 #: Without a lasso, a network of up to _WHOLE stations is fitted whole, a larger one in part.
 _WHOLE, _NEARBY = 100, 40
@@ -24,10 +25,6 @@ _FEWEST = 10
 _MODEL = ("family", "correlation", "space", "fixed", "nugget")
 DATA_CONTROLS = ("model.covariate", "model.max_km", "margins.source", *FIT_CONTROLS)
 CONTROLS = (*(f"model.{name}" for name in _MODEL), *DATA_CONTROLS)
-
-
-def sentence_case(text: str) -> str:
-    return text[:1].upper() + text[1:]
 
 
 class ModelOptions(Options):
@@ -122,14 +119,9 @@ def stations(context: Context) -> tuple[core.Network, str]:
 
 def data_arguments(context: Context) -> dict[str, Any]:
     """What `fit_two_step` takes, apart from the model."""
-    options, margins, net = context[ModelOptions], context[MarginOptions], stations(context)[0]
+    options, net = context[ModelOptions], stations(context)[0]
     index = context.index if options.covariate else None
-    given = {"net": net, "index": index, "months": context.months, "max_km": options.max_km}
-    given |= {"source": "maxima", "min_blocks": margins.min_blocks}
-    if margins.source == "point_process" and net.step == "day":
-        given |= {"source": margins.source, "percentile": context.shared.percentile}
-        given |= {"thresholds": margins.thresholds, "run": margins.run}
-    return given
+    return {"net": net, "index": index, "max_km": options.max_km, **margin_arguments(context)}
 
 
 def arguments(context: Context) -> dict[str, Any]:

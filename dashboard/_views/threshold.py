@@ -1,0 +1,107 @@
+"""The choice of one station's threshold."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from tailscope import core
+from tailscope.core.margins.station import daily_series
+from tailscope.dashboard._plots.chart import (
+    Axis,
+    Band,
+    Chart,
+    Figure,
+    Layer,
+    Line,
+    Scale,
+)
+from tailscope.dashboard._plots.common import guide, station_map
+from tailscope.dashboard._view import Context, Result, View
+from tailscope.dashboard._views.gev import MarginOptions
+from tailscope.dashboard._views.parts import amount, figure, focus, shown
+
+
+def compute(context: Context) -> Result:
+    station, run, net = focus(context), context[MarginOptions].run, context.network
+    name, percentile = context.name(station), context.shared.percentile
+    days = context.cached(daily_series, net, station)
+    fit = context.cached(core.fit_station, net, station, "pareto", context.months, percentile, 0)
+    threshold, excess = fit.settings["threshold"], context.cached(core.mean_excess, days)
+    stable = context.cached(core.parameter_stability, days)
+
+    def against(title: str, label: str, y: ArrayLike, *others: Layer) -> Chart:
+        layers = [*others, Line("estimate", excess.index, y)]
+        heights = np.concatenate([np.ravel(layer.extent()[1]) for layer in layers])
+        if not np.isfinite(heights).any():
+            heights = np.zeros(1)
+        marker = guide("threshold", [threshold] * 2, [np.nanmin(heights), np.nanmax(heights)])
+        return Chart(title, [*layers, marker], Axis(amount(context, "Threshold")), Axis(label))
+
+    def banded(title: str, label: str, table: pd.DataFrame, column: str, prefix: str = "") -> Chart:
+        band = Band("interval", table.index, table[f"{prefix}lower"], table[f"{prefix}upper"])
+        return against(title, label, table[column], band)
+
+    scale = "modified_scale"
+    figures: dict[str, Figure] = {
+        "map": _extremal_map(context, station),
+        "excess": banded(
+            "Mean excess",
+            amount(context, "Mean excess"),
+            excess,
+            "mean_excess",
+        ),
+        "shape": banded("Pareto shape", "Shape (no unit)", stable, "shape", "shape_"),
+        "scale": banded(
+            "Modified scale",
+            amount(context, "Scale − shape × threshold"),
+            stable,
+            scale,
+            f"{scale}_",
+        ),
+        "extremal": against(
+            f"Extremal index, by {'runs' if run else 'intervals'}",
+            "Extremal index (no unit)",
+            [core.extremal_index(days, one, run or None) for one in excess.index],
+        ),
+    }
+    index = core.extremal_index(days, threshold, run or None)
+    sentence = (
+        f"At {name}, percentile {percentile:g} gives a threshold of {figure(threshold)} "
+        f"{context.whole.variable.units}, passed on {fit.n_exceedances:,} days"
+    )
+    if np.isfinite(index):
+        sentence += f" in clusters of {1 / index:.2f} on average (extremal index {index:.2f})"
+    notes = [
+        "Dashed: the percentile's threshold. Above a good one the mean excess is straight, and "
+        "shape and scale are level, within their 95% bands. A wet season also lowers the extremal "
+        "index: choose one season."
+    ]
+    layout = ("map map excess extremal", "map map shape scale")
+    return Result(sentence + ".", figures, layout, notes)
+
+
+def _extremal_map(context: Context, station: str) -> Figure:
+    percentile, title = context.shared.percentile, "Extremal index, by intervals"
+    margins = context.cached(
+        core.fit_margins, context.network, None, context.months, "point_process", percentile
+    )
+    table = context.cached(margins.table)
+    values = table["extremal_index"]
+    scale = Scale.of("Extremal index (1: no clusters)", values)
+    return station_map(
+        context.whole, title, values, scale, reasons=table["reason"], extra=shown(context, station)
+    )
+
+
+VIEWS = [
+    View(
+        "threshold",
+        "Margins",
+        "Threshold",
+        "How high the threshold should be, and how much the days above it cluster.",
+        compute,
+        options=[MarginOptions],
+        controls=["margins.run"],
+        sliders=["percentile"],
+    ),
+]
