@@ -1,8 +1,11 @@
 """The command lines of `serve` and `report`. Parsing them does not load the plotting stack."""
 
 import argparse
+import gc
 import logging
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -108,9 +111,10 @@ def _serve(arguments: argparse.Namespace) -> None:
     log_to_console()
     if any("*" in origin for origin in arguments.allow_websocket_origin):
         raise core.InputError("--allow-websocket-origin takes host names, never a wildcard.")
-    service = service_from(arguments)
+    with lasting():
+        service = service_from(arguments)
 
-    from tailscope.dashboard._serve import serve
+        from tailscope.dashboard._serve import serve
 
     serve(service, arguments)
 
@@ -122,6 +126,22 @@ def _report(arguments: argparse.Namespace) -> None:
 
     write(service, arguments.set, arguments.out)
     print(f"Wrote {arguments.out}")
+
+
+@contextmanager
+def lasting() -> Iterator[None]:
+    """What is made in this block stays to the end, so the garbage collector may pass it over.
+
+    Otherwise it goes through a million objects of the libraries again and again: while they load,
+    and whenever a visitor leaves, with every page waiting.
+    """
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.collect()
+        gc.freeze()
+        gc.enable()
 
 
 def log_to_console() -> None:

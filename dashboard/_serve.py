@@ -11,7 +11,7 @@ from panel.io.resources import LOCAL_DIST
 
 from tailscope.core import InputError
 from tailscope.dashboard import _link
-from tailscope.dashboard._arguments import log_to_console, serve_parser, service_from
+from tailscope.dashboard._arguments import lasting, log_to_console, serve_parser, service_from
 from tailscope.dashboard._dataset import Service
 from tailscope.dashboard._page.courier import courier
 from tailscope.dashboard._page.page import Page
@@ -68,7 +68,9 @@ def serve(service: Service, arguments: argparse.Namespace) -> None:
 @cache
 def _service(argv: tuple[str, ...]) -> Service:
     log_to_console()
-    return service_from(serve_parser(argparse.ArgumentParser("run.py")).parse_args(argv))
+    arguments = serve_parser(argparse.ArgumentParser("run.py")).parse_args(argv)
+    with lasting():
+        return service_from(arguments)
 
 
 def panel_app(argv: Sequence[str]) -> None:

@@ -125,8 +125,10 @@ class Basemap:
                     edge = getattr(part, "exterior", part)
                     points = shapely.get_coordinates(shapely.segmentize(edge, 2))
                     if len(points) > 1 and (part.length > pad / 100 or not filled):
-                        curves.append(self.project(*points.T))
-        return curves
+                        curves.append(points)
+        x, y = self.project(*np.concatenate([np.empty((0, 2)), *curves]).T)
+        ends = np.cumsum([len(one) for one in curves], dtype=int)
+        return list(zip(np.split(x, ends), np.split(y, ends), strict=True))[:-1]
 
     @cached_property
     def _grid(self) -> tuple[Floats, Floats, InverseDistance]:

@@ -1,54 +1,36 @@
-"""A Bokeh figure that follows a changing chart by patching its data sources.
+"""A Bokeh figure that follows a changing chart by patching its data sources."""
 
-Building through HoloViews takes a few hundred milliseconds, and patching a few, so a figure is
-built only when the chart's structure changes.
-"""
-
-from collections.abc import Callable, Iterable
-from dataclasses import fields, replace
+from collections.abc import Callable
 from typing import Any
 
-import holoviews as hv
 import numpy as np
 import shapely
-from bokeh import events, models
+from bokeh import events, models, plotting
 
 from tailscope.dashboard._plots.chart import (
     Axis,
-    Band,
-    Boxes,
     Chart,
-    Fill,
-    Image,
     Layer,
-    Line,
     Marks,
-    Points,
     Scale,
 )
 from tailscope.dashboard._plots.columns import columns_of, packed, same, tips
-from tailscope.dashboard._plots.holo import overlay
+from tailscope.dashboard._plots.glyphs import glyphs_of, look
 from tailscope.dashboard._plots.markup import asset
 from tailscope.dashboard._plots.theme import STEPS, Theme
 
 Pick = Callable[[list[str], bool], None]
 """Receives the stations picked, and whether they add to the selection."""
 
-_STYLE = ("name", "color", "alpha", "size", "marker", "width", "dashed")
 _TAP_PIXELS = 12
 _CLEAR = "#00000000"
-_FIT_MAP, _END_HOVER, _DOT = map(asset, ("fit_map.js", "end_hover.js", "dot.js"))
+_FIT_MAP, _END_HOVER = asset("fit_map.js"), asset("end_hover.js")
 
 
 def structure(chart: Chart) -> tuple[object, ...]:
     """All that patching cannot change."""
     layers = tuple(
-        (
-            type(layer),
-            *(getattr(layer, one.name) for one in fields(layer) if one.name in _STYLE),
-            isinstance(layer, Marks)
-            and (layer.value is None, layer.ids is None, bool(tips(layer))),
-        )
+        (layer.name, look(layer), getattr(layer, "ids", None) is None, bool(tips(layer)))
         for layer in chart.layers
     )
     axes = tuple((axis.log, tuple((axis.ticks or {}).items())) for axis in (chart.x, chart.y))
@@ -66,40 +48,21 @@ class LiveChart:
     def __init__(self, chart: Chart, theme: Theme, name: str, pick: Pick | None = None) -> None:
         self.chart, self.structure, self._pick = chart, structure(chart), pick
         self._theme = theme
-        stack, limits = chart.stack(), chart.limits()
-        # HoloViews sets up the glyphs from a few rows; the data then arrives as any update does.
-        samples = [_sample(layer, limits) for layer in stack]
-        plot = (
-            hv.renderer("bokeh")
-            .instance(webgl=False)
-            .get_plot(
-                overlay(chart, theme, samples).opts(
-                    show_legend=False, default_tools=[], backend="bokeh"
-                )
-            )
-        )
-        self.figure: Any = plot.state
-        self._renderers = [subplot.handles["glyph_renderer"] for subplot in plot.subplots.values()]
-        self.figure.renderers = list(self._renderers)  # without the edge of the projection
-        plot.cleanup()
+        stack = chart.stack()
+        self._paints = models.LinearColorMapper([_CLEAR], low=-0.5, high=STEPS + 0.5)
+        self._renderers = [
+            _renderer(layer.name, glyph)
+            for layer, glyph in zip(stack, glyphs_of(chart, theme, self._paints), strict=True)
+        ]
+        # It shows nothing: it tells the browser a map's limits, and gives selection tools a target.
+        self._corners = _renderer("corners", models.Scatter(x="x", y="y"))
+        self._corners.update(visible=False, data_source=models.ColumnDataSource({"x": [], "y": []}))
+        self.figure: Any = _frame(chart, name)
+        self.figure.renderers = [*self._renderers, self._corners]
         self._sent: list[dict[str, Any]] = [{} for _ in stack]
         self._layers: list[Layer | None] = [None] * len(stack)
         self._limits: object = None
         self._scale: Scale | None = None
-        for renderer, layer in zip(self._renderers, stack, strict=True):
-            # HoloViews keeps its own record of a source's callbacks, so the sources are ours.
-            renderer.update(name=layer.name, data_source=models.ColumnDataSource())
-            if isinstance(layer, Band | Fill):  # one flat ring list is far cheaper to send
-                fill = {"fill_color": theme.color(layer.color), "fill_alpha": layer.alpha}
-                renderer.glyph = models.Patches(xs="xs", ys="ys", line_color=None, **fill)
-            if isinstance(layer, Points) and layer.marker in ("circle", "ring") and chart.basemap:
-                renderer.glyph.update(marker="@dot", defs={"@dot": models.CustomJS(code=_DOT)})
-            # With a hover glyph, every move of the mouse would repaint the figure.
-            renderer.update(
-                selection_glyph=None, nonselection_glyph=None, hover_glyph=None, muted_glyph=None
-            )
-        self.figure.update(name=name, title=None, width=None, height=None, toolbar_location=None)
-        self.figure.update(sizing_mode="stretch_both", min_border=6, min_border_right=12)
         self._dress(theme)
         self._add_tools(stack)
         self.update(chart)
@@ -156,7 +119,6 @@ class LiveChart:
         paper, ink, muted = (theme.color(role) for role in ("paper", "ink", "muted"))
         figure.update(background_fill_color=paper, border_fill_color=paper, outline_line_color=None)
         labels = {"major_label_text_font_size": size, "major_label_text_color": muted}
-        self._corners = figure.scatter(x=[], y=[], visible=False, name="corners")
         if chart.basemap is not None:
             box = self._corners.data_source
             given = {"plot": figure, "box": box, "aspect": chart.basemap.aspect}
@@ -172,19 +134,12 @@ class LiveChart:
                 drawn.update(axis_label_text_font_style="normal", axis_label_text_color=ink)
                 drawn.axis_label_text_font_size = size
                 _tick(drawn, axis)
-        figure.right = []
         if chart.scale is not None:
             self._mapper = models.LinearColorMapper([_CLEAR])
-            self._paints = models.LinearColorMapper([_CLEAR], low=-0.5, high=STEPS + 0.5)
             self._bar = models.ColorBar(color_mapper=self._mapper, width=12, padding=4, **labels)
             self._bar.update(title_text_font_style="normal", title_text_font_size=size)
             self._bar.update(title_text_color=ink, background_fill_color=paper)
             figure.add_layout(self._bar, "right")
-            for renderer, layer in zip(self._renderers, chart.stack(), strict=True):
-                if isinstance(layer, Image):
-                    renderer.glyph.color_mapper = self._paints
-                elif isinstance(layer, Marks) and layer.value is not None:
-                    renderer.glyph.fill_color = {"field": "shade", "transform": self._paints}
 
     def _add_tools(self, stack: list[Layer]) -> None:
         figure = self.figure
@@ -253,26 +208,27 @@ class LiveChart:
         self._pick(list(ids[shapely.contains_xy(outline, x, y)].unique()), False)
 
 
-def _sample(layer: Layer, limits: Iterable[tuple[float, float]]) -> Layer:
-    """The layer with stand-in data, never empty, which HoloViews would leave out."""
-    x, y = (np.linspace(*span, 3) for span in limits)
-    given = {
-        "x": x,
-        "y": y,
-        "lower": y,
-        "upper": y + 1,
-        "left": x,
-        "right": x,
-        "bottom": y,
-        "top": y,
-    }
-    given |= {"values": np.zeros((3, 3)), "text": np.array(list("abc"))}
-    if isinstance(layer, Line):
-        given["y"] = y[[0, 2, 1]]  # a ring needs an area
-    changes: dict[str, Any] = {name: one for name, one in given.items() if hasattr(layer, name)}
-    if isinstance(layer, Points | Boxes):
-        changes |= {"ids": None, "hover": {}, "value": None if layer.value is None else x}
-    return replace(layer, legend="", **changes)
+def _frame(chart: Chart, name: str) -> Any:
+    """An empty figure with the chart's kind of axes."""
+    x, y = chart.limits()
+    figure = plotting.figure(
+        name=name,
+        x_range=x,
+        y_range=y,
+        x_axis_type="log" if chart.x.log else "linear",
+        y_axis_type="log" if chart.y.log else "linear",
+        tools=[],
+    )
+    figure.update(title=None, width=None, height=None, sizing_mode="stretch_both")
+    figure.update(min_border=10, min_border_right=12)
+    return figure
+
+
+def _renderer(name: str, glyph: Any) -> Any:
+    # With a hover glyph, every move of the mouse would repaint the figure.
+    alone = dict.fromkeys(("selection_glyph", "nonselection_glyph", "hover_glyph", "muted_glyph"))
+    source = models.ColumnDataSource()
+    return models.GlyphRenderer(name=name, glyph=glyph, data_source=source, **alone)
 
 
 def _fill_tooltip(hover: Any, layer: Marks, texts: dict[str, str]) -> None:
