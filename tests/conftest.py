@@ -23,7 +23,11 @@ def pytest_configure(config):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """A file stays on one worker, and so do all browser tests, which share their servers."""
+    """A file stays on one worker, and so do all browser tests, which share their servers.
+
+    The readers come next, so that two workers do not start by compiling the same kernels.
+    """
+    items.sort(key=lambda item: {"browser": 0, "io": 1}.get(item.path.parent.name, 2))
     for item in items:
         group = "browser" if item.path.parent.name == "browser" else item.nodeid.split("::")[0]
         item.add_marker(pytest.mark.xdist_group(group))

@@ -1,5 +1,6 @@
 """A real server on loopback, and Chromium driven as a user would."""
 
+import io
 import os
 import shutil
 import signal
@@ -14,6 +15,7 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 import numpy as np
+from matplotlib.image import imread
 
 ROOT = Path(__file__).resolve().parents[2]
 CHROMIUM = os.environ.get("TAILSCOPE_CHROMIUM") or next(
@@ -173,14 +175,32 @@ class Visitor:
             [figure, list(map(float, x)), list(map(float, y))],
         )
 
-    def tap(self, station, figure="map", shift=False):
+    def place(self, station, figure="map"):
         k = list(self.column(figure, "stations", "id")).index(station)
         x, y = (self.column(figure, "stations", axis)[k : k + 1] for axis in "xy")
+        return self.pixels(figure, x, y)[0]
+
+    def tap(self, station, figure="map", shift=False):
         with self.redrawn():
             if shift:
                 self.page.keyboard.down("Shift")
-            self.page.mouse.click(*self.pixels(figure, x, y)[0])
+            self.page.mouse.click(*self.place(station, figure))
             self.page.keyboard.up("Shift")
+
+    def hover(self, station, figure="map"):
+        """The text that appears while the mouse rests on a station."""
+        self.page.mouse.move(*self.place(station, figure))
+        tip = self.page.locator(".bk-tooltip-content:visible").first
+        text = tip.inner_text()
+        self.page.mouse.move(5, 5)
+        tip.wait_for(state="hidden")
+        return text
+
+    def colors(self, pixels):
+        """The window's red, green and blue at these places."""
+        picture = imread(io.BytesIO(self.page.screenshot()))
+        columns, rows = np.array(pixels, int).T
+        return np.rint(255 * picture[rows, columns, :3])
 
     def lasso(self, x, y, figure="map"):
         """Drag around a polygon; for a map, `basemap_of(net).project(lon, lat)` gives x and y."""

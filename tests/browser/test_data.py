@@ -20,36 +20,40 @@ def served(chromium):
         assert "Traceback" not in process.output()
 
 
-def drop(visitor, **files):
-    field = visitor.page.locator(".filepond--root:visible input[type=file]").first
-    field.set_input_files(
-        [
-            {"name": f"{name}.csv", "mimeType": "text/csv", "buffer": data}
-            for name, data in files.items()
-        ]
-    )
+@pytest.fixture
+def drop(visitor, tmp_path):
+    """Files go by their paths: Playwright would take longer over their bytes than the page does."""
+
+    def send(**files):
+        for name, data in files.items():
+            (tmp_path / f"{name}.csv").write_bytes(data)
+        field = visitor.page.locator(".filepond--root:visible input[type=file]").first
+        field.set_input_files([tmp_path / f"{name}.csv" for name in files])
+
+    return send
 
 
 def said(visitor, words):
     visitor.page.locator('[data-loading="0"]', has_text=words).wait_for()
 
 
-def test_a_messy_table_a_broken_one_25_mb_and_a_download(visitor, served):
+def test_a_messy_table_a_broken_one_25_mb_and_a_download(visitor, served, drop):
     url, mirror = served
     visitor.open(url + "?view=data")
     messy = "Niederschlag in mm;;\r\n\r\nDatum;007;<b>Zürich</b>\r\n01/02/2020;1,5;-9999\r\n;;\r\n"
-    drop(visitor, messy=(messy + "02/02/2020;0;12,5\r\n").encode("utf-16"))
+    drop(messy=(messy + "02/02/2020;0;12,5\r\n").encode("utf-16"))
     said(visitor, "nothing tells the day from the month")
     visitor.page.get_by_role("button", name="day-first").click()
     said(visitor, "no coordinates")
     assert "Simulated" in visitor.sentence
     with visitor.redrawn():
-        drop(visitor, places="id;lon;lat\n007;8,5;47,4\n<b>Zürich</b>;8,6;47,3".encode("cp1252"))
+        drop(places="id;lon;lat\n007;8,5;47,4\n<b>Zürich</b>;8,6;47,3".encode("cp1252"))
     assert list(visitor.column("map", "stations", "id")) == ["007", "<b>Zürich</b>"]
     assert list(visitor.column("map", "stations", "color")) == [100, 50]
+    assert visitor.hover("<b>Zürich</b>").count("<b>Zürich</b>") == 2  # its id and its name
     assert visitor.page.get_by_text("2020-02-01 to 2020-02-02").is_visible()
 
-    drop(visitor, broken=b"date,a\n2020-01-01,lots\n")
+    drop(broken=b"date,a\n2020-01-01,lots\n")
     said(visitor, "line 2: 'lots'")
     assert visitor.sentence.startswith("messy")
 
@@ -64,7 +68,7 @@ def test_a_messy_table_a_broken_one_25_mb_and_a_download(visitor, served):
     places = "id,lon,lat\n" + "".join(f"g{k},{120 + k % 30},{-30 + k // 30}\n" for k in range(450))
     assert len(large) > 25_000_000
     with visitor.redrawn():
-        drop(visitor, large=large, places=places.encode())
+        drop(large=large, places=places.encode())
     np.testing.assert_allclose(
         visitor.column("map", "stations", "color"), 100 * np.isfinite(year).mean(axis=0)
     )

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from matplotlib.colors import to_rgba_array
+from scipy.spatial import cKDTree
 
 from tailscope import core
 from tailscope.dashboard._plots.basemap import basemap_of
@@ -13,6 +15,23 @@ def served(request):
     return net, request.getfixturevalue(f"{request.param}_server").url
 
 
+def assert_dots_match_the_colour_bar(visitor, values):
+    """On screen, each dot that no other touches has the bar's colour for its value."""
+    low, high, palette = visitor.page.evaluate(
+        """() => [...Bokeh.documents[0].all_models].filter((model) => model.type === "ColorBar")
+            .map(({color_mapper: m}) => [m.low, m.high, m.palette])[0]"""
+    )
+    x, y = (visitor.column("map", "stations", axis) for axis in "xy")
+    pixels = np.array(visitor.pixels("map", x, y))
+    alone = (cKDTree(pixels).query(pixels, [2])[0][:, 0] > 10) & np.isfinite(values)
+    alone &= ~np.isin(x, visitor.column("map", "poor tail", "x"))
+    steps = np.clip((values[alone] - low) / (high - low) * len(palette), 0, len(palette) - 1)
+    assert len(set(steps.astype(int))) > 10
+    expected = 255 * to_rgba_array(palette)[steps.astype(int), :3]
+    np.testing.assert_allclose(visitor.colors(pixels[alone]), expected, atol=1)
+    return np.flatnonzero(alone)
+
+
 def test_tap_slide_and_lasso(visitor, served):
     net, url = served
     visitor.open(url)
@@ -22,12 +41,18 @@ def test_tap_slide_and_lasso(visitor, served):
         assert list(visitor.column("map", "stations", "id")) == list(net.ids)
         return visitor.column("map", "stations", "color").astype(float)
 
-    np.testing.assert_array_equal(drawn(), core.tail_dependence(net).regional_partners().max_tqcc)
+    regional = core.tail_dependence(net).regional_partners()
+    np.testing.assert_array_equal(drawn(), regional["max_tqcc"])
+    one = net.ids[assert_dots_match_the_colour_bar(visitor, drawn())[-1]]
+    tip = visitor.hover(one)
+    assert net.stations["name"][one] in tip and regional["strongest"][one] in tip
+
+    visitor.slide("Lag", 1)
+    assert_dots_match_the_colour_bar(visitor, drawn())
 
     station, neighbour = net.ids[core.great_circle_km(net.lon, net.lat, -98, 39).argsort()[[0, 3]]]
     visitor.tap(station)
     visitor.slide("Threshold percentile", 2)
-    visitor.slide("Lag", 1)
     found = core.tail_dependence(net, percentile=96, lag=1)
     partners = found.from_station(station).set_index("target").reindex(net.ids)
     np.testing.assert_array_equal(drawn(), partners["tqcc"])

@@ -58,6 +58,13 @@ def test_no_result_depends_on_the_percentiles_before_it(seed, percentiles, lag):
             np.testing.assert_allclose(pairs[expected.columns], expected, rtol=1e-11)
 
 
+def test_chi_can_be_left_out_and_added_to_some_rows():
+    found = core.tail_dependence(network(rain(0, 2000, 4)), 90, 1)
+    full, quick = found.from_station("s2"), found.from_station("s2", chi=False)
+    assert list(quick) == list(found.tests) and "chi" not in quick
+    pd.testing.assert_frame_equal(found.with_chi(quick[1:])[list(full)], full[1:])
+
+
 def test_editing_a_table_changes_no_later_one():
     net = network(rain(0, 2000, 4))
     first = core.tail_dependence(net).tests
