@@ -15,10 +15,11 @@ settings.load_profile("seeded")
 
 
 def pytest_configure(config):
+    """The tests start from an empty cache, unless TAILSCOPE_TEST_CACHE names one."""
     if not hasattr(config, "workerinput"):
         cache = tempfile.TemporaryDirectory(prefix="tailscope-tests-")
         config.add_cleanup(cache.cleanup)
-        os.environ["TAILSCOPE_CACHE"] = cache.name
+        os.environ["TAILSCOPE_CACHE"] = os.environ.get("TAILSCOPE_TEST_CACHE", cache.name)
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -4,6 +4,7 @@ import os
 
 import pytest
 from browser import driver
+from twins import noaa
 
 
 @pytest.fixture(scope="session")
@@ -24,8 +25,15 @@ def visitor(chromium):
 
 
 @pytest.fixture(scope="session")
-def simulated_server(chromium):
-    with driver.server() as process:
+def mirror():
+    """What the simulated server takes for NOAA."""
+    with noaa.serving(noaa.folder()) as running:
+        yield running
+
+
+@pytest.fixture(scope="session")
+def simulated_server(chromium, mirror):
+    with driver.server(env={**os.environ, **noaa.addresses(mirror.url)}) as process:
         yield process
         assert "Traceback" not in process.output(), process.output()
 

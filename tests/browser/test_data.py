@@ -1,23 +1,9 @@
 """Uploading and downloading in the real page."""
 
-import os
-
 import numpy as np
 import pandas as pd
 import pytest
-from browser import driver
-from twins import noaa
 from twins.networks import rain
-
-
-@pytest.fixture(scope="module")
-def served(chromium):
-    with (
-        noaa.serving(noaa.folder()) as mirror,
-        driver.server(env={**os.environ, **noaa.addresses(mirror.url)}) as process,
-    ):
-        yield process.url, mirror
-        assert "Traceback" not in process.output()
 
 
 @pytest.fixture
@@ -37,9 +23,8 @@ def said(visitor, words):
     visitor.page.locator('[data-loading="0"]', has_text=words).wait_for()
 
 
-def test_a_messy_table_a_broken_one_25_mb_and_a_download(visitor, served, drop):
-    url, mirror = served
-    visitor.open(url + "?view=data")
+def test_a_messy_table_a_broken_one_25_mb_and_a_download(visitor, simulated_server, mirror, drop):
+    visitor.open(simulated_server.url + "?view=data")
     messy = "Niederschlag in mm;;\r\n\r\nDatum;007;<b>Zürich</b>\r\n01/02/2020;1,5;-9999\r\n;;\r\n"
     drop(messy=(messy + "02/02/2020;0;12,5\r\n").encode("utf-16"))
     said(visitor, "nothing tells the day from the month")
