@@ -69,7 +69,9 @@ class TimeAxis:
     @classmethod
     def from_dates(cls, dates: Any) -> "TimeAxis":
         """From pandas, NumPy or cftime dates; the time of day is dropped."""
-        if len(dates) and isinstance(first := next(iter(dates)), cftime.datetime):
+        # A step into a DatetimeIndex would convert ten thousand of its dates.
+        first = None if isinstance(dates, pd.DatetimeIndex) else next(iter(dates), None)
+        if isinstance(first, cftime.datetime):
             days = np.floor(cftime.date2num(list(dates), _UNITS, first.calendar))
             return cls(days.astype(np.int64), calendar_name(first.calendar))
         local = pd.DatetimeIndex(dates).tz_localize(None)

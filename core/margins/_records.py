@@ -6,7 +6,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from tailscope.core._jit import kernel
 from tailscope.core._types import Bools, Floats, Ints
 from tailscope.core.blocks import Blocks
 from tailscope.core.margins._batch import Batch
@@ -85,24 +87,23 @@ class Records:
         return calendar
 
     def _exceedances(self, sites: Ints, percentile: float) -> tuple[Rows, dict[str, Any]]:
-        counted, (blocks, width) = self.counted[:, sites].T, self._calendar.shape
-        days = self.net.values[sites].take(self._calendar, axis=1)
-        days[:, self._calendar < 0] = days[~counted] = np.nan
-        unseen = np.flatnonzero(np.isnan(days))
-        days.reshape(-1)[unseen] = -np.inf
-        seen = width - np.diff(np.searchsorted(unseen, np.arange(counted.size + 1) * width))
-        per_site = seen.reshape(counted.shape).sum(axis=1)
+        counted, (blocks, width) = self.counted[:, sites].T.copy(), self._calendar.shape
+        days = np.empty((len(sites), blocks, width))
+        clock, (seen, wet) = np.empty(days.shape, np.int32), np.empty((2, *counted.shape), np.int64)
+        _lay_out(self.net.values, sites, self._calendar, counted, days, clock, seen, wet)
+        per_site = seen.sum(axis=1)
         sizes = seen if self.per_block else per_site
-        levels = percentiles(days.reshape(len(sizes), -1), sizes, percentile, not self.per_block)
+        levels = percentiles(
+            days.reshape(sizes.size, -1), sizes.ravel(), percentile, not self.per_block
+        )
         levels = np.where(counted, levels.reshape(len(sites), -1), np.inf)
 
         above = np.flatnonzero(days > levels[..., None])
         site, y = above // (blocks * width), days.take(above)
-        observed_time = above - np.searchsorted(unseen, above)
         facts = {
-            "wet_share": np.array([np.count_nonzero(one > 0) for one in days]) / per_site,
+            "wet_share": wet.sum(axis=1) / per_site,
             "threshold": levels.mean(axis=1, where=counted),
-            "extremal_index": intervals_estimates(observed_time, site, len(sites)),
+            "extremal_index": intervals_estimates(clock.take(above).astype(int), site, len(sites)),
         }
         if self.run:
             day = self.net.time.day[self._calendar.take(above % (blocks * width))]
@@ -112,6 +113,34 @@ class Records:
         under, share = (counted.cumsum() - 1)[above // width], self.blocks.share[:, sites].T
         cells = np.flatnonzero(counted)
         return Rows.of_exceedances(y, under, levels[counted], share[counted], cells), facts
+
+
+@kernel
+def _lay_out(
+    values: Floats,
+    sites: Ints,
+    calendar: Ints,
+    counted: Bools,
+    days: Floats,
+    clock: NDArray[np.int32],
+    seen: Ints,
+    wet: Ints,
+) -> None:
+    """Into stations x blocks x days: the values, or -inf, and how many were observed before each.
+
+    Into stations x blocks: the numbers of observed days and of wet ones.
+    """
+    for s in range(len(sites)):
+        record, time = values[sites[s]], 0
+        for b in range(len(calendar)):
+            began, rainy, counts = time, 0, counted[s, b]
+            for d in range(calendar.shape[1]):
+                row = calendar[b, d]
+                value = record[np.uint64(row)] if counts and row >= 0 else np.nan
+                days[s, b, d], clock[s, b, d] = -np.inf if np.isnan(value) else value, time
+                time += not np.isnan(value)
+                rainy += value > 0
+            seen[s, b], wet[s, b] = time - began, rainy
 
 
 def percentiles(table: Floats, sizes: Ints, percentile: float, untie: bool) -> Floats:

@@ -37,36 +37,45 @@ def ks_check(
     check_integer("seed", seed, 0, 2**63 - 1)
     check_number("fdr", fdr, 0, 1)
 
-    def check(site: int) -> tuple[float, float, int]:
-        if not margins._fitted[site]:
-            return np.nan, np.nan, 0
-        observed, null = _distances(margins, site, replicates, np.random.default_rng([seed, site]))
-        null = null[~np.isnan(null)]
-        enough = len(null) >= max(replicates / 2, 1)
-        return (
-            observed,
-            (1 + (null >= observed).sum()) / (1 + len(null)) if enough else np.nan,
-            len(null),
-        )
+    observed = _observed(margins)
+    p, refits = np.full(len(observed), np.nan), np.zeros(len(observed), np.int64)
 
-    rows = each(check, range(len(margins.ids)), "Kolmogorov-Smirnov check")
-    table = pd.DataFrame(rows, margins.ids, ["statistic", "p_value", "replicates"])
+    def check(site: int) -> None:
+        null = _simulated(margins, site, replicates, np.random.default_rng([seed, site]))
+        refits[site] = np.count_nonzero(~np.isnan(null))
+        if refits[site] >= replicates / 2:
+            p[site] = (1 + (null >= observed[site]).sum()) / (1 + refits[site])
+
+    if replicates:
+        each(check, np.flatnonzero(margins._fitted).tolist(), "Kolmogorov-Smirnov check")
+    table = pd.DataFrame({"statistic": observed, "p_value": p, "replicates": refits}, margins.ids)
     table.insert(2, "rejected", adjust_p_values(table["p_value"].to_numpy()) <= fdr)
     table.attrs |= {**margins.settings, "replicates": replicates, "seed": seed, "fdr": fdr}
     return table
 
 
-def _distances(
+def _observed(margins: NetworkMargins) -> Floats:
+    """Each fitted station's distance. Those with equally many blocks are taken together."""
+    records, counted = margins._records, margins._records.counted.T
+    params = (records.design * margins._theta) @ records.terms.selector
+    probabilities = gev_cdf(records.blocks.maxima.T, *params.T)
+    found, sizes = np.full(len(counted), np.nan), counted.sum(axis=1) * margins._fitted
+    for size in np.unique(sizes[sizes > 0]):
+        alike = sizes == size
+        found[alike] = ks_distance(probabilities[alike][counted[alike]].reshape(-1, size))
+    return found
+
+
+def _simulated(
     margins: NetworkMargins, site: int, replicates: int, rng: np.random.Generator
-) -> tuple[float, Floats]:
-    """The observed distance, and those of the replicates."""
+) -> Floats:
+    """The replicates' distances; NaN where the refit failed."""
     records, theta = margins._records, margins._theta[site]
     used = np.flatnonzero(records.counted[:, site])
     design, terms = records.design[used, site], records.terms
     params = ((design * theta) @ terms.selector).T
-    observed = float(ks_distance(gev_cdf(records.blocks.maxima[used, site], *params)))
-    if margins.settings["surface"] or not replicates:
-        return observed, ks_distance(rng.random((replicates, len(used))))
+    if margins.settings["surface"]:
+        return ks_distance(rng.random((replicates, len(used))))
     real = records.batch(np.array([site]))[0].whole
 
     def distances(count: int) -> Floats:
@@ -86,9 +95,7 @@ def _distances(
         fitted = np.moveaxis((design * refitted[:, None]) @ terms.selector, -1, 0)
         return ks_distance(gev_cdf(maxima.reshape(count, -1), *fitted))
 
-    return observed, np.concatenate(
-        [distances(stop - start) for start, stop in spans(replicates, 100)]
-    )
+    return np.concatenate([distances(stop - start) for start, stop in spans(replicates, 100)])
 
 
 def _largest(

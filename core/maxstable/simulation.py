@@ -107,6 +107,14 @@ def log_fields(
     return fields
 
 
+def _smallest(x: Floats, count: int) -> Ints:
+    """The first `count` of a stable argsort, without sorting the rest."""
+    few = (
+        np.flatnonzero(x <= np.partition(x, count)[count]) if len(x) > count else np.arange(len(x))
+    )
+    return few[np.argsort(x[few], kind="stable")[:count]]
+
+
 @dataclass(frozen=True, eq=False)
 class _Storms:
     """A family's storms, built on a Gaussian field G and seen from a site k where they equal 1.
@@ -126,10 +134,13 @@ class _Storms:
     def of(cls, model: MaxStableModel, places: Places) -> "_Storms":
         size, law = len(places.xy), model._family.law(model.fixed)
         gap = np.empty((size, size))
-        for span in spans(size, 64):
+
+        def measure(span: tuple[int, int]) -> None:
             rows = slice(*span)
             rise = places.elevation[rows, None] - places.elevation
             gap[rows] = model._gap(model.fixed, places.xy[rows, None] - places.xy, rise)
+
+        each(measure, spans(size, 64))
         dof = law.dof if isinstance(law, Student) else None
         covariance = gap[0] + gap[:, :1] - gap if dof is None else 1 - gap
         # Pivoting copes with the low rank of Smith's field, smooth fields and twin sites.
@@ -139,12 +150,13 @@ class _Storms:
     def fields(self, scales: Floats, floor: float, rng: np.random.Generator) -> Floats:
         n, size = len(scales), len(self.gap)
         top, stock = np.full((n, size), floor), np.empty((0, size))
+        ones = np.ones(size)
         for k in range(size):
             checkpoint()
-            near = np.argsort(self.gap[k, :k], kind="stable")[: min(2 + size // 8, _NEIGHBOURS)]
-            weight = np.ones(size) if self.dof is None else 1 - self.gap[k]
+            near = _smallest(self.gap[k, :k], min(2 + size // 8, _NEIGHBOURS))
+            weight = ones if self.dof is None else 1 - self.gap[k]
             whiten, loadings = self._screen(k, near, weight)
-            near_loadings, near_gap = loadings[:, near], self.gap[k, near]
+            near_gap = self.gap[k, near]
             rows, arrival = np.arange(n), rng.standard_exponential(n)
             while True:
                 peak = -np.log(arrival)
@@ -154,14 +166,13 @@ class _Storms:
                     break
                 spread = self._spread(scales[rows], rng)
                 noise = rng.standard_normal((len(rows), len(loadings)))
-                seen = peak + self._log_storm(noise @ near_loadings, spread, near_gap)
+                seen = peak + self._log_storm(noise @ loadings, spread, near_gap)
                 left = np.flatnonzero((seen < top[rows[:, None], near]).all(axis=1))
                 if len(left) > len(stock):
                     stock = self._gaussians(max(len(left), 256), rng)
                 if len(left):
                     field, stock = stock[: len(left)], stock[len(left) :]
-                    field -= field[:, k, None] * weight
-                    field += (noise[left] - field[:, near] @ whiten) @ loadings
+                    self._condition(field, noise[left], whiten, k, near, weight)
                     storm = self._log_storm(field, spread[left], self.gap[k]) + peak[left]
                     storm[:, k], old = peak[left, 0], top[rows[left]]
                     kept = (storm[:, :k] < old[:, :k]).all(axis=1)
@@ -172,19 +183,37 @@ class _Storms:
     def _gaussians(self, n: int, rng: np.random.Generator) -> Floats:
         """Draws of G. Multiplying in strips skips the root's zeros."""
         noise, fields = rng.standard_normal((n, len(self.root))), np.empty((n, len(self.gap)))
-        for start, stop in spans(len(self.gap), 96):
+
+        def multiply(strip: tuple[int, int]) -> None:
+            start, stop = strip
             np.matmul(noise[:, :stop], self.root[:stop, start:stop], out=fields[:, start:stop])
+
+        each(multiply, spans(len(self.gap), 96)[::-1])
         return fields.take(self.unpivot, axis=1)
 
     def _screen(self, k: int, near: Ints, weight: Floats) -> tuple[Floats, Floats]:
-        """The map from D[near] to white noise, and that noise's covariance with all of D."""
-        with_k = self.covariance[k] - weight * self.covariance[k, k]
-        cross = self.covariance[near] - np.outer(self.covariance[near, k], weight)
-        cross -= np.outer(weight[near], with_k)
-        variances, axes = np.linalg.eigh(cross[:, near])
-        real = variances > 1e-13 * max(self.covariance[k, k], variances.max(initial=0))
+        """The map from D[near] to white noise, and that noise's covariance with D[near]."""
+        covariance, share = self.covariance, weight[near]
+        with_k = covariance[k, near] - share * covariance[k, k]
+        among = covariance[near[:, None], near] - covariance[near, k, None] * share
+        among -= share[:, None] * with_k
+        variances, axes = np.linalg.eigh(among)
+        real = variances > 1e-13 * max(covariance[k, k], variances.max(initial=0))
         whiten = axes[:, real] / np.sqrt(variances[real])
-        return whiten, whiten.T @ cross
+        return whiten, whiten.T @ among
+
+    def _condition(
+        self, fields: Floats, noise: Floats, whiten: Floats, k: int, near: Ints, weight: Floats
+    ) -> None:
+        """Turn draws of G into draws of D whose values at `near` are those that `noise` stands for.
+
+        This is kriging, in one product, and without forming D's covariance.
+        """
+        at_k, share = fields[:, k, None], weight[near]
+        pull = (noise - (fields[:, near] - at_k * share) @ whiten) @ whiten.T
+        pull = np.column_stack([pull, -pull @ share])
+        basis = np.vstack([self.covariance[near], self.covariance[k], weight])
+        fields += np.column_stack([pull, -at_k - pull @ basis[:-1, k, None]]) @ basis
 
     def _spread(self, scales: Floats, rng: np.random.Generator) -> Floats:
         """What multiplies each storm's D."""
