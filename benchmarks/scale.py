@@ -22,10 +22,10 @@ def views() -> None:
         monthly = core.example()[1]
         monthly.set_axis(monthly.index - 15 * 12).rename_axis("month").to_csv(index)
         with driver.server(data, "--index", index) as server:
-            for view in VIEWS.values():
+            for k, view in enumerate(VIEWS.values()):
                 visitor, start = driver.Visitor(browser), time.perf_counter()
-                # The point process is what makes the margins depend on the percentile.
-                visitor.open(f"{server.url}?view={view.id}&margins.source=point_process")
+                # This setting keeps a view from reusing the fits of the one before.
+                visitor.open(f"{server.url}?view={view.id}&margins.min_blocks={8 + k % 6}")
                 opened, moved = time.perf_counter() - start, ""
                 if "percentile" in view.sliders:
                     seconds = timed(lambda v=visitor: v.slide("Threshold percentile", 1), 3)

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping
+from types import SimpleNamespace
 from typing import Any, ClassVar
 
 import param
@@ -95,8 +96,8 @@ def keys_of(group: type[Options]) -> dict[str, str]:
 
 
 def instance(group: type[Options], settings: Settings) -> Any:
-    """The group's part of `settings`, as an object."""
-    return group(**{name: settings[key] for key, name in keys_of(group).items()})
+    """The group's part of checked `settings`, as attributes; quicker than a `param` object."""
+    return SimpleNamespace(**{name: settings[key] for key, name in keys_of(group).items()})
 
 
 class State:

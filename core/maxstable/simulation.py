@@ -152,7 +152,7 @@ class _Storms:
         top, stock = np.full((n, size), floor), np.empty((0, size))
         ones = np.ones(size)
         for k in range(size):
-            checkpoint()
+            checkpoint("Simulating", k, size)
             near = _smallest(self.gap[k, :k], min(2 + size // 8, _NEIGHBOURS))
             weight = ones if self.dof is None else 1 - self.gap[k]
             whiten, loadings = self._screen(k, near, weight)
