@@ -22,17 +22,19 @@ class _Card:
         self.live: LiveChart | None = None
         self.theme: Theme | None = None
         self.simulated = False
-        self.text = Html(self._row_clicked)
+        # Two panes, because the browser does not follow a change in how a pane is sized.
+        self.heading = Html()
+        self.body = Html(self._row_clicked, sizing_mode="stretch_both", styles={"min-height": "0"})
         # Containment keeps a change in one card from laying out the whole page again.
         styles = {**markup.CARD_STYLE, "grid-area": name, "contain": "strict"}
-        self.panel = pn.Column(self.text, styles=styles, **FILL)
+        self.panel = pn.Column(styles=styles, **FILL)
 
     def patch(self, chart: Chart) -> bool:
         """Whether the figure that is there could take this chart."""
         if self.live is None or self.theme is None or self.live.structure != structure(chart):
             return False
         self.figure = chart
-        self.text.html = markup.card(chart, self.theme, self.simulated)
+        self.heading.html = markup.card(chart, self.theme, self.simulated)
         self.live.update(chart)
         return True
 
@@ -41,18 +43,18 @@ class _Card:
         if isinstance(figure, Chart) and theme == self.theme and self.patch(figure):
             return
         self.figure = figure
-        self.text.html = markup.card(figure, theme, simulated, clickable=True)
+        html = markup.card(figure, theme, simulated, clickable=True)
         if not isinstance(figure, Chart):
+            self.body.html = html
             if self.live is not None or self.theme is None:
-                self.live, self.panel.objects = None, [self.text]
-                self.text.param.update(sizing_mode="stretch_both", styles={"min-height": "0"})
+                self.live, self.panel.objects = None, [self.body]
         else:
+            self.heading.html = html
             before, self.live = self.live, LiveChart(figure, theme, self.name, self.pick)
             if before is not None:
                 self.live.take_zoom(before)
-            self.text.param.update(sizing_mode="stretch_width", styles={})
             plot = pn.pane.Bokeh(self.live.figure, styles={"min-height": "0"}, **FILL)
-            self.panel.objects = [self.text, plot]
+            self.panel.objects = [self.heading, plot]
         self.theme = theme
 
     def _row_clicked(self, action: str) -> None:

@@ -165,6 +165,14 @@ class Visitor:
         )
         return np.array(values)
 
+    def heights(self):
+        """Of each figure on the page, in pixels."""
+        return self.page.evaluate(
+            """Object.fromEntries([...Bokeh.index.all_views()]
+            .filter((view) => view.frame && view.el.isConnected)
+            .map((view) => [view.model.name, view.el.getBoundingClientRect().height]))"""
+        )
+
     def pixels(self, figure, x, y):
         """Where points of a figure, in its own coordinates, are in the window."""
         return self.page.evaluate(

@@ -27,3 +27,12 @@ def test_slices_follow_their_sliders_and_replicates_arrive(visitor, simulated_se
     visitor.click("run")
     assert visitor.sentence == core.bootstrap_surface(fit, 40, keep=False).verdict()
     assert np.isnan(visitor.column("by-index", "replicates", "xs").astype(float)).sum() == 39
+
+    # A chart takes the place of a notice, and the other way round.
+    visitor.choose("Index knots", "None: no effect")
+    visitor.click("view:enso-months")
+    assert "effect" not in visitor.heights()
+    visitor.choose("Index knots", "2: a line")
+    assert visitor.heights()["effect"] > 150
+    visitor.choose("Index knots", "None: no effect")
+    assert visitor.page.get_by_text("This surface leaves the index out").is_visible()
