@@ -1,7 +1,9 @@
 // Keeps the address bar in step with the view, and passes on the keys of a presentation.
+// It is on every page once, so it also guards the page's layout.
 const KEYS = { ArrowRight: "next", PageDown: "next", ArrowLeft: "previous", PageUp: "previous" };
 
-export function render({ model }) {
+export function render({ model, view }) {
+  spareUnbuiltPlots(view.root);
   model.on("query", () => {
     window.history.replaceState(null, "", window.location.pathname + model.query);
   });
@@ -16,4 +18,12 @@ export function render({ model }) {
     }
   });
   return document.createElement("span");
+}
+
+// When something is resized while new plots are being built, Bokeh measures those too, and throws.
+// That pass can be left out, because the page is laid out again once they are built.
+function spareUnbuiltPlots(root) {
+  const compute = Object.getPrototypeOf(root).compute_layout;
+  const unbuilt = (view) => (view.frame ? !view.layout : view.layoutable_views.some(unbuilt));
+  if (compute) root.compute_layout = () => unbuilt(root) || compute.call(root);
 }

@@ -30,7 +30,10 @@ def test_slices_follow_their_sliders_and_replicates_arrive(visitor, simulated_se
 
     # A chart takes the place of a notice, and the other way round.
     visitor.choose("Index knots", "None: no effect")
+    # Meanwhile the page is laid out again and again, as while the window is resized.
+    resizing = visitor.page.evaluate("setInterval(() => Bokeh.index.roots[0].compute_layout(), 1)")
     visitor.click("view:enso-months")
+    visitor.page.evaluate("(timer) => clearInterval(timer)", resizing)
     assert "effect" not in visitor.heights()
     visitor.choose("Index knots", "2: a line")
     assert visitor.heights()["effect"] > 150
