@@ -1,9 +1,11 @@
-"""Ten visitors at once on USHCN, one of them bootstrapping; then the memory over 100 visits.
+"""Ten visitors at once on USHCN, one of them bootstrapping; then the memory over many visits.
 
-The visitors are Chromium windows on loopback, so they share the server's cores.
+The argument is their number, by default 100. The visitors are Chromium windows on loopback, so
+they share the server's cores.
 """
 
 import os
+import sys
 import tempfile
 import time
 from functools import partial
@@ -46,13 +48,13 @@ def together(browser: object, url: str) -> None:
         visitor.context.close()
 
 
-def come_and_go(browser: object, server: object) -> None:
+def come_and_go(browser: object, server: object, visits: int) -> None:
     print("\n| Visits | Server memory once they have left |\n|---|---|")
-    for visit in range(1, 101):
+    for visit in range(1, visits + 1):
         visitor = driver.Visitor(browser).open(f"{server.url}?lag={visit % 30}&seed={visit}")
         visitor.slide("Threshold percentile", 1 + visit // 60)
         visitor.context.close()
-        if visit % 20 == 0:
+        if visit % max(visits // 5, 1) == 0:
             deadline = time.monotonic() + 90
             while server.output().count(" left") < server.output().count(" arrived"):
                 assert time.monotonic() < deadline, "a session was never closed"
@@ -67,7 +69,7 @@ def main() -> None:
         driver.server(*page.USHCN, env=os.environ | {"TAILSCOPE_CACHE": empty}) as server,
     ):
         together(browser, server.url)
-        come_and_go(browser, server)
+        come_and_go(browser, server, int(sys.argv[1]) if sys.argv[1:] else 100)
         assert "Traceback" not in server.output(), server.output()
 
 

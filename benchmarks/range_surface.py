@@ -14,7 +14,7 @@ import pandas as pd
 from tailscope import core
 from tailscope.core._types import Floats
 from tailscope.core.examples import grid
-from tailscope.core.examples.stations import _index
+from tailscope.core.examples._enso import simulated_index
 from tailscope.core.inference.bootstrap import Jackknife, Resampling
 from tailscope.core.inference.enso import Prepared, Record
 from tailscope.core.inference.surface_intervals import SurfaceIntervals
@@ -38,7 +38,7 @@ def square(sites: int) -> Floats:
 
 def monthly_fields(sites: int, rng: np.random.Generator, effect: bool = True) -> tuple[Any, ...]:
     """z, xy, a fresh index and the true range's function: the grid example's, as a spline."""
-    index, xy = _index(rng).iloc[: len(MONTHS)].set_axis(MONTHS), square(sites)
+    index, xy = simulated_index(rng, MONTHS), square(sites)
     spline = TensorSpline.of(index.to_numpy(), (3, 4))
     at_knots = grid.true_range(spline.index_knots[:, None] * effect, spline.month_knots)
 

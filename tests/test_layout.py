@@ -1,5 +1,6 @@
 """The rules of the house."""
 
+import importlib
 import subprocess
 import sys
 import tomllib
@@ -22,6 +23,16 @@ def test_the_wheel_holds_every_asset():
     patterns = ["*.py", *SETUP["package-data"]["tailscope.assets"]]
     for path in (ROOT / "assets").iterdir():
         assert path.is_dir() or any(map(path.match, patterns)), path
+
+
+def test_every_benchmark_imports(monkeypatch):
+    """They use internals, and are run too seldom to notice when one moves."""
+    monkeypatch.syspath_prepend(ROOT)
+    scripts = {"__init__", "__main__", "bare_page"}
+    found = [one for one in (ROOT / "benchmarks").rglob("*.py") if one.stem not in scripts]
+    assert len(found) > 10
+    for path in found:
+        importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts))
 
 
 def test_core_and_the_commands_load_nothing_that_draws():

@@ -25,6 +25,7 @@ Pick = Callable[[list[str], bool], None]
 _TAP_PIXELS = 12
 _CLEAR = "#00000000"
 _FIT_MAP, _END_HOVER = asset("fit_map.js"), asset("end_hover.js")
+_KEEP_OUTLINES = asset("keep_outlines.js")
 
 
 def structure(chart: Chart) -> tuple[object, ...]:
@@ -125,6 +126,10 @@ class LiveChart:
             fit = models.CustomJS(args=given, code=_FIT_MAP)
             for model, change in ((figure, "inner_width"), (figure, "inner_height"), (box, "data")):
                 model.js_on_change(change, fit)
+            stack = zip(self._renderers, chart.stack(), strict=True)
+            outlines = [renderer for renderer, layer in stack if layer not in chart.layers]
+            keep = models.CustomJS(args={"plot": figure, "outlines": outlines}, code=_KEEP_OUTLINES)
+            figure.js_on_change("inner_width", keep)
             figure.grid.visible = figure.axis.visible = False
         else:
             figure.grid.grid_line_color = theme.color("grid")

@@ -165,6 +165,11 @@ class Visitor:
         )
         return np.array(values)
 
+    def repaint(self, script="", figure="map"):
+        """Run `script`, which may use the view `plot`, and paint that figure again."""
+        self.page.evaluate(f"(name) => {{ {_PLOT} {script}; plot.request_repaint(); }}", figure)
+        self.page.evaluate(_PAINTED)
+
     def heights(self):
         """Of each figure on the page, in pixels."""
         return self.page.evaluate(

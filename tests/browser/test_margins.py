@@ -7,6 +7,19 @@ import numpy as np
 from tailscope import core
 
 
+def assert_kept_outlines_follow_the_zoom(visitor):
+    """A repaint from the outlines' stored pictures looks like the first, direct one."""
+    places = np.mgrid[330:800:3, 300:650:3].reshape(2, -1).T
+    before = visitor.colors(places)
+    zoom = "plot.model.x_range.setv({start: plot.model.x_range.start / 2}, {sync: false})"
+    pictures = []
+    for change in (zoom, "", ""):
+        visitor.repaint(change)
+        pictures.append(visitor.colors(places))
+    assert np.abs(pictures[0] - before).mean() > 5
+    np.testing.assert_allclose(pictures[2], pictures[0], atol=16)
+
+
 def test_surfaces_follow_the_slider_and_a_tap(visitor, simulated_server):
     net, index = core.example()
     visitor.open(simulated_server.url + "?view=margins")
@@ -24,6 +37,7 @@ def test_surfaces_follow_the_slider_and_a_tap(visitor, simulated_server):
     np.testing.assert_allclose(drawn("levels", "fit", "ys"), levels, rtol=1e-12)
     assert drawn("levels", "observed", "y").max() == margins.maxima[station].max()
 
+    assert_kept_outlines_follow_the_zoom(visitor)
     visitor.choose("Fitted to", "Yearly maxima")
     visitor.choose("Map of", "Shape")
     shapes = core.fit_gev_sites(core.block_maxima(net, "year"))["shape"]
