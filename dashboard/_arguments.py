@@ -132,7 +132,7 @@ def _report(arguments: argparse.Namespace) -> None:
 def lasting() -> Iterator[None]:
     """What is made in this block stays to the end, so the garbage collector may pass it over.
 
-    Otherwise it goes through a million objects of the libraries again and again: while they load,
+    Otherwise it goes through all the objects of the libraries again and again: while they load,
     and whenever a visitor leaves, with every page waiting.
     """
     gc.disable()

@@ -8,12 +8,7 @@ import pandas as pd
 
 from tailscope import core
 from tailscope.core._commands import _data
-from tailscope.core._commands._shell import (
-    add_command,
-    given,
-    progress,
-    show,
-)
+from tailscope.core._commands._shell import add_command, given, progress, show
 from tailscope.core._storage import atomic
 from tailscope.core.io.download import ELEMENTS, INDICES
 from tailscope.core.io.errors import OnlyStations

@@ -29,9 +29,9 @@ def numbers(name: str, x: Any, ndim: int) -> Floats:
     return np.asarray(values)
 
 
-def tails(level: float) -> Floats:
+def tails(level: float, highest: float = 0.9999) -> Floats:
     """The two probabilities that bound a central interval."""
-    level = check_number("level", level, 0.5, 0.9999)
+    level = check_number("level", level, 0.5, highest)
     return np.array([1 - level, 1 + level]) / 2
 
 

@@ -16,6 +16,9 @@ from tailscope.core.margins._inputs import numbers, tails
 from tailscope.core.maxstable._likelihood import Likelihood, Optimum
 from tailscope.core.maxstable.model import MaxStableModel, storm_covariance
 
+#: Of the intervals of max-stable fits, several of which come from a few thousand draws.
+HIGHEST_LEVEL = 0.999
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MaxStableFit:
@@ -89,7 +92,9 @@ class MaxStableFit:
         at, x = np.ravel(distance), self._x
         steps = np.full(len(x), 1e-5)
         theta, slopes, _ = differences(lambda by: self._theta(x + by, at, None, 0.0), steps)
-        half = ndtri(tails(level)[1]) * np.linalg.norm(self._influence @ slopes, axis=0)
+        half = ndtri(tails(level, HIGHEST_LEVEL)[1]) * np.linalg.norm(
+            self._influence @ slopes, axis=0
+        )
         lower, upper = np.clip([theta - half, theta + half], 1, 2)
         return pd.DataFrame({"distance": at, "theta": theta, "lower": lower, "upper": upper})
 

@@ -16,7 +16,7 @@ from tailscope.core.margins.network import NetworkMargins, fit_margins
 from tailscope.core.maxstable._places import Places
 from tailscope.core.maxstable.fit import fit_places
 from tailscope.core.maxstable.model import MaxStableModel, as_model
-from tailscope.core.maxstable.result import MaxStableFit
+from tailscope.core.maxstable.result import HIGHEST_LEVEL, MaxStableFit
 from tailscope.core.maxstable.simulation import generator, log_fields
 from tailscope.core.network import Network
 from tailscope.core.twostep import _groups, _joint
@@ -140,7 +140,9 @@ class TwoStepFit:
             for value in _several(index):
                 best = self.joint_return_level(a, b, years, value, year)
                 levels = _joint.joint_levels(estimate, draws, rows, years, value, year, steps=14)
-                found.append((years, value, best, *np.nanquantile(levels, tails(level))))
+                found.append(
+                    (years, value, best, *np.nanquantile(levels, tails(level, HIGHEST_LEVEL)))
+                )
         return pd.DataFrame(found, columns=["period", "index", "return_level", "lower", "upper"])
 
     def joint_contours(
@@ -178,7 +180,7 @@ class TwoStepFit:
         dependence's error and the simulation's. `independent` is the binomial chance.
         """
         rows, count = self._distinct(ids), check_integer("seasons", seasons, 100, 10**8)
-        how = _period(period), count, tails(level), generator(seed)
+        how = _period(period), count, tails(level, HIGHEST_LEVEL), generator(seed)
         return _groups.exceedance_chances(self._estimate, rows, *how)
 
     def group_maxima(
@@ -200,7 +202,11 @@ class TwoStepFit:
             members = _groups.latitude_groups(
                 self._estimate, check_integer("groups", groups, 1, 99)
             )
-        how = check_integer("replicates", replicates, 1_000, 10**5), tails(level), generator(seed)
+        how = (
+            check_integer("replicates", replicates, 1_000, 10**5),
+            tails(level, HIGHEST_LEVEL),
+            generator(seed),
+        )
         parts = {
             k: _groups.group_quantiles(self._estimate, rows, *how) for k, rows in members.items()
         }

@@ -43,7 +43,7 @@ class Widgets:
         self._syncing = False
         session.state.watch(self._sync)
 
-    def themed(self, kind: Any, **params: Any) -> Any:
+    def _themed(self, kind: Any, **params: Any) -> Any:
         """A Material widget that follows the theme."""
         widget = kind(**theme_params(self._session.state["dark"]), **params)
         self._all.append(widget)
@@ -51,7 +51,7 @@ class Widgets:
 
     def field(self, kind: Any, label: str, hint: str, **params: Any) -> Any:
         """A field as wide as its column, which belongs to no setting."""
-        return self.themed(kind, label=label, description=hint, **{**WIDE, **_FIELD, **params})
+        return self._themed(kind, label=label, description=hint, **{**WIDE, **_FIELD, **params})
 
     def make(self, key: str, choices: Mapping[str, Any] | None = None, **params: Any) -> Any:
         """The widget for a setting. `released=True` makes a slider wait until it is let go."""
@@ -62,7 +62,7 @@ class Widgets:
         )
         kind, own = _kind(parameter, choices)
         about = {"label": parameter.label, "description": parameter.doc, "value": state[key]}
-        widget = self.themed(kind, **{**about, **own, **params})
+        widget = self._themed(kind, **{**about, **own, **params})
         # Panel would wait 50 ms, and keep a busy flag that nothing here shows. Both are private
         # hints: if a later Panel drops them, the page is only slower.
         widget._debounce, widget._busy__ignore = 0, ["value", "value_throttled"]

@@ -7,13 +7,7 @@ import numpy as np
 import shapely
 from bokeh import events, models, plotting
 
-from tailscope.dashboard._plots.chart import (
-    Axis,
-    Chart,
-    Layer,
-    Marks,
-    Scale,
-)
+from tailscope.dashboard._plots.chart import Axis, Chart, Layer, Marks, Scale
 from tailscope.dashboard._plots.columns import columns_of, packed, same, tips
 from tailscope.dashboard._plots.glyphs import glyphs_of, look
 from tailscope.dashboard._plots.markup import asset

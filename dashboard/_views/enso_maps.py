@@ -8,15 +8,7 @@ import pandas as pd
 from tailscope import core
 from tailscope.core.inference.footprint import Footprint
 from tailscope.dashboard._plots.basemap import basemap_of
-from tailscope.dashboard._plots.chart import (
-    Axis,
-    Chart,
-    Image,
-    Layer,
-    Line,
-    Points,
-    Scale,
-)
+from tailscope.dashboard._plots.chart import Axis, Chart, Image, Layer, Line, Points, Scale
 from tailscope.dashboard._plots.common import MONTH_NAMES, station_map
 from tailscope.dashboard._view import REGION, Context, Result, View
 from tailscope.dashboard._views import surface

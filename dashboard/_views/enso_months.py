@@ -6,14 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tailscope import core
-from tailscope.dashboard._plots.chart import (
-    Axis,
-    Chart,
-    Figure,
-    Notice,
-    Points,
-    Table,
-)
+from tailscope.dashboard._plots.chart import Axis, Chart, Figure, Notice, Points, Table
 from tailscope.dashboard._plots.common import MONTH_NAMES, guide, station_map
 from tailscope.dashboard._view import Context, Result, View
 from tailscope.dashboard._views import surface

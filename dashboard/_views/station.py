@@ -5,15 +5,7 @@ import pandas as pd
 import param
 
 from tailscope import core
-from tailscope.dashboard._plots.chart import (
-    Axis,
-    Band,
-    Chart,
-    Figure,
-    Line,
-    Points,
-    Table,
-)
+from tailscope.dashboard._plots.chart import Axis, Band, Chart, Figure, Line, Points, Table
 from tailscope.dashboard._plots.common import guide, station_map
 from tailscope.dashboard._settings import Options
 from tailscope.dashboard._view import Context, Result, View

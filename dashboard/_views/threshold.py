@@ -6,15 +6,7 @@ from numpy.typing import ArrayLike
 
 from tailscope import core
 from tailscope.core.margins.station import daily_series
-from tailscope.dashboard._plots.chart import (
-    Axis,
-    Band,
-    Chart,
-    Figure,
-    Layer,
-    Line,
-    Scale,
-)
+from tailscope.dashboard._plots.chart import Axis, Band, Chart, Figure, Layer, Line, Scale
 from tailscope.dashboard._plots.common import guide, station_map
 from tailscope.dashboard._view import Context, Result, View
 from tailscope.dashboard._views.gev import MarginOptions
