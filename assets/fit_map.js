@@ -3,9 +3,13 @@
 const moves = new WeakMap();
 
 export default ({ plot, wanted, shown, aspect }, trigger) => {
-  const { inner_width: width, inner_height: height, x_range: x, y_range: y } = plot;
   if (trigger === wanted) moves.delete(plot);
+  let width, height;
+  try {
+    ({ inner_width: width, inner_height: height } = plot);
+  } catch {} // they are unset until the map is laid out, which calls this again
   if (!(width > 0 && height > 0)) return;
+  const { x_range: x, y_range: y } = plot;
   const fit = ({ x: [x0, x1], y: [y0, y1] }) => {
     const ratio = height / width / aspect;
     const span = Math.max(x1 - x0, (y1 - y0) / ratio);

@@ -5,7 +5,7 @@ let relayout;
 export function render({ model, view }) {
   const root = document.createElement("div");
   root.className = "html";
-  const watcher = new ResizeObserver(() => endOnWholeRow(root.querySelector(".scroll")));
+  const watcher = new ResizeObserver(() => fitTable(root.querySelector(".scroll")));
   // With Panel 1.11, a plot keeps the height that it had before its heading was drawn.
   new ResizeObserver(() => {
     if (!root.querySelector(".head:only-child")) return;
@@ -40,9 +40,11 @@ export function render({ model, view }) {
   return root;
 }
 
-// A table that is taller than its card ends below a row, and not in the middle of one.
-function endOnWholeRow(box) {
+// A table that is too wide for its card is set tighter, and one that is too tall ends below a row.
+function fitTable(box) {
   box.style.maxHeight = "";
+  box.classList.remove("tight");
+  box.classList.toggle("tight", box.scrollWidth > box.clientWidth);
   if (box.scrollHeight <= box.clientHeight) return;
   const top = box.getBoundingClientRect().top - box.scrollTop;
   const ends = [...box.querySelectorAll("tbody tr")].map(

@@ -4,7 +4,8 @@
     python -m benchmarks.pictures --out build/pictures --data swiss --sizes phone --views risk
     python -m benchmarks.pictures --manual
 
-Each picture gets a line with what is plainly wrong in it. The rest needs your eyes.
+Each picture gets a line with what is plainly wrong in it. The rest needs your eyes. On a tablet and
+a phone, the screens that a visitor scrolls through stand side by side.
 """
 
 import argparse
@@ -13,8 +14,10 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from urllib.parse import urlencode
 
+import numpy as np
 from browser import driver
 from PIL import Image
+from playwright.sync_api import TimeoutError as OutOfPatience
 
 from benchmarks import ROOT, SHARED
 from tailscope.dashboard._views import VIEWS
@@ -41,6 +44,15 @@ MANUAL: dict[str, dict[str, object]] = {
 }
 _WIDTH, _MOST_BYTES = 1000, 120_000
 _NOTE_LINES = """(note) => note.offsetHeight / parseFloat(getComputedStyle(note).lineHeight)"""
+_SCROLL = """(part) => {
+  while (part && !(part.scrollHeight > part.clientHeight + 40
+                   && getComputedStyle(part).overflowY === "auto"))
+    part = part.parentElement ?? part.getRootNode().host;
+  if (!part) return false;
+  const more = part.scrollTop + part.clientHeight < part.scrollHeight - 40;
+  part.scrollTop = more ? part.scrollTop + part.clientHeight - 40 : 0;
+  return more;
+}"""
 
 
 def show(visitor: driver.Visitor, url: str, settings: Mapping[str, object]) -> None:
@@ -57,11 +69,31 @@ def show(visitor: driver.Visitor, url: str, settings: Mapping[str, object]) -> N
         )
 
 
+def take(visitor: driver.Visitor, url: str, view: str, run: bool) -> Image.Image:
+    """A view from top to bottom. Work that outlasts the driver's patience is cancelled."""
+    page, screens = visitor.page, []
+    try:
+        show(visitor, url, {"view": view})
+        if run and page.locator('[data-action="run"]').count():
+            visitor.click("run")
+    except OutOfPatience:
+        visitor.faults.append("cancelled, as it took too long")
+        visitor.click("cancel")
+    page.mouse.move(5, 5)
+    while not screens or page.locator(".head").last.evaluate(_SCROLL):
+        page.wait_for_timeout(300)
+        screens.append(np.array(Image.open(io.BytesIO(page.screenshot()))))
+    return Image.fromarray(np.hstack(screens))
+
+
 def faults(visitor: driver.Visitor, size: str) -> Iterator[str]:
     """What can be found without looking."""
     page = visitor.page
     yield from (f"warning: {text}" for text in page.locator(".warning").all_inner_texts() if text)
     yield from (f"{name} is squashed" for name, tall in visitor.heights().items() if tall < 60)
+    for table in page.locator(".scroll").all() if size != "phone" else ():
+        if table.evaluate("(box) => box.scrollWidth > box.clientWidth + 1"):
+            yield "a table is wider than its card"
     small_print = page.locator(".notes:has(.ask)")
     if size == "laptop" and small_print.evaluate(_NOTE_LINES) > 2.5:
         yield "the small print is over two lines"
@@ -102,14 +134,13 @@ def main() -> None:
             with driver.server(DATA["ushcn"], "--index", INDEX) as server:
                 manual(driver.Visitor(browser), server.url, given.manual or list(MANUAL))
         for data in given.data if given.out else ():
+            given.out.mkdir(parents=True, exist_ok=True)
             with driver.server(DATA[data], "--index", INDEX) as server:
                 for size in given.sizes:
                     visitor = driver.Visitor(browser, SIZES[size])
                     for view in dict.fromkeys(given.views):
-                        show(visitor, server.url, {"view": view})
-                        if given.run and visitor.page.locator('[data-action="run"]').count():
-                            visitor.click("run")
-                        visitor.screenshot(given.out / f"{data}-{size}-{view}.png")
+                        picture = take(visitor, server.url, view, given.run)
+                        picture.save(given.out / f"{data}-{size}-{view}.png")
                         print(data, size, view, "; ".join(faults(visitor, size)), flush=True)
                     visitor.context.close()
 

@@ -128,6 +128,9 @@ class Session:
             settings["years"] = (max(first, net.years[0]), min(last, net.years[1]))
         net.positions(settings.get("stations", ()))
         old, new = self.state["stations"], settings.get("stations", self.state["stations"])
+        before = self.state.values()
+        if VIEWS[settings.get("view", before["view"])].reframes(before, {**before, **settings}):
+            settings.setdefault("extent", "")
         if new != old and "extent" not in settings:
             settings["extent"] = basemap_of(net).following(self.state["extent"], old, new)
         return settings

@@ -89,8 +89,10 @@ class View:
     """Which of "percentile" and "lag" the view uses."""
     play: Sequence[str] = ()
     """Controls that get a play button."""
-    only_if: Mapping[str, tuple[str, object]] = field(default_factory=dict)
-    """Controls that show only while another setting has a value: {control: (setting, value)}."""
+    only_if: Mapping[str, tuple[str, *tuple[object, ...]]] = field(default_factory=dict)
+    """Controls that show only while another setting has a value: {control: (setting, *values)}."""
+    framing: Sequence[str] = ()
+    """A switch that frames the map, then the settings that choose what it frames."""
     actions: Sequence[Action] = ()
     run_label: str = "Run"
     prompt: str = "Select a region on the map, or none for all stations, and press Run."
@@ -120,7 +122,14 @@ class View:
 
     def idle(self, settings: Settings) -> set[str]:
         """The controls and sliders that have no effect with these settings."""
-        return {key for key, (other, value) in self.only_if.items() if settings[other] != value}
+        return {key for key, (other, *used) in self.only_if.items() if settings[other] not in used}
+
+    def reframes(self, before: Settings, after: Settings) -> bool:
+        """Whether this change of settings ends a visitor's own zoom."""
+        if not self.framing:
+            return False
+        keys = ("view", *self.framing) if after[self.framing[0]] else self.framing[:1]
+        return any(before[key] != after[key] for key in keys)
 
 
 class Pending(Exception):

@@ -36,13 +36,13 @@ _MOST_CONTROLS = 5
 _COLUMN = """{
   :host { flex-direction: column !important; }
   :host > * { flex: none !important; width: 100% !important; height: auto !important; }
+  :host > * { max-height: none !important; }
 }"""
 _PHONE = f"@media (max-width: 640px) {_COLUMN}"
 #: On a tablet too, a view's own panel stands above its figures.
 _TABLET = f"@media (max-width: 900px) {_COLUMN} :host {{ overflow: hidden auto; }}"
 _PHONE_BODY = """@media (max-width: 640px) {
   :host { overflow: hidden auto; }
-  :host > * { max-height: none !important; }
   :host > div:first-of-type { order: 1; }
   :host > div:last-of-type { order: -1; }
 }"""
@@ -173,10 +173,8 @@ class Page(pn.viewable.Viewer):
             self._player.stop()
             self._last_view[self.session.view.tab] = self.session.view.id
             self._mount()
-        elif keys & {other for other, _ in self.session.view.only_if.values()}:
+        elif keys & {"index", *(other for other, *_ in self.session.view.only_if.values())}:
             self._mount()
-        if "index" in keys:
-            self._header.html = bars.header(self.session, self._drawer)
         if "stations" in keys:
             self.session.later(_MARK_SECONDS, self._mark)
         if "dark" in keys:
@@ -207,6 +205,7 @@ class Page(pn.viewable.Viewer):
         if self._presenting:  # one row of controls, and the sidebar's sliders among them
             sliders = [key for key in view.sliders if key not in idle]
             keys = list(dict.fromkeys((*sliders, *keys)))[:_MOST_CONTROLS]
+        keys = [] if self.session.lacks(view) else keys
         for key in keys:
             if key not in self._built:
                 self._built[key] = self._control(
@@ -341,6 +340,8 @@ class Page(pn.viewable.Viewer):
         elif self._drawer == "scenes":
             self._side.objects = [self._deck.panel]
         self._side.visible = self._drawer is not None
+        # Export takes the sidebar's room, so that the figures keep their shape.
+        self._sidebar.panel.visible = not self._presenting and self._drawer != "share"
         self._header.html = bars.header(self.session, self._drawer)
 
     def _tour(self) -> None:
@@ -349,7 +350,7 @@ class Page(pn.viewable.Viewer):
 
     def _present(self) -> None:
         self._presenting = self._window.presenting = not self._presenting
-        self._header.visible = self._sidebar.panel.visible = not self._presenting
+        self._header.visible = not self._presenting
         self._open(None)
         self._deck.position = None
         if self._presenting:

@@ -36,7 +36,7 @@ def why_dimmed(session: Session) -> str:
         season = "season, " if step == "year" else ""
         return f"With one value a {step}, there is no {season}duration, percentile or lag."
     if "percentile" in view.idle(session.state.values()):
-        return "This view uses no lag, and the percentile only for stations fitted alone."
+        return "With these settings, this view uses no percentile or lag."
     unused = [key for key in ("percentile", "lag") if key not in view.sliders]
     return f"This view uses no {' or '.join(unused)}." if unused else ""
 
@@ -132,7 +132,7 @@ class Sidebar:
         for key, slider in self._sliders.items():
             styles = {"opacity": "1" if key in used else "0.45", "pointer-events": "auto"}
             if key in barred(session.dataset.network):  # it dims itself, but not its play button
-                styles = {"opacity": "1", "pointer-events": "none"}
+                styles = {"opacity": "0.6", "pointer-events": "none"}
             if slider.styles != styles:
                 slider.styles = styles
         self._why.html = f'<p class="notes">{escape(why_dimmed(session))}</p>'

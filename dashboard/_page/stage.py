@@ -30,6 +30,7 @@ class Card:
         # Two panes, because the browser does not follow a change in how a pane is sized.
         self.heading = Html()
         self.body = Html(self.clicked, sizing_mode="stretch_both", styles={"min-height": "0"})
+        self.body.stylesheets = [markup.narrow_card(":host")]
         self.panel = pn.Column(stylesheets=[markup.narrow_card(":host")], **FILL)
 
     def patch(self, chart: Chart) -> bool:

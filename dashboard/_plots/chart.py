@@ -33,12 +33,12 @@ class Axis:
 
 @dataclass(frozen=True)
 class Scale:
-    """A colour bar. Use "diverging" only about a meaningful zero, with limits equal about it."""
+    """A colour bar. The last three palettes are for limits that are equal about a true zero."""
 
     label: str
     low: float
     high: float
-    palette: Literal["sequential", "reversed", "diverging"] = "sequential"
+    palette: Literal["sequential", "reversed", "diverging", "wetter", "colder"] = "sequential"
 
     @classmethod
     def of(

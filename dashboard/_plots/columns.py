@@ -50,12 +50,16 @@ def style(layer: Layer, theme: Theme) -> dict[str, Any]:
         return fill
     mark = {"size": layer.size, "marker": _MARKERS.get(layer.marker, layer.marker)}
     if layer.marker == "ring":
-        # Browsers draw lines of one pixel several times faster than any wider one.
-        return {**mark, **line, "fill_color": None, "line_width": 2.5 if layer.size > 14 else 1}
+        return {**mark, **line, "fill_color": None, "line_width": ring_width(layer.size)}
     if layer.marker in ("x", "tick"):
         return {**mark, **line, "angle": 90 if layer.marker == "tick" else 0}
     edge = {**line, "line_color": theme.color("border"), "line_width": 0.5}
     return {**mark, **fill, **(edge if colored(layer) else {})}
+
+
+def ring_width(size: float) -> float:
+    """Bolder than a dot's own edge, and for the usual sizes one pixel, which is drawn fastest."""
+    return float(np.clip(size // 3 / 2, 1, 2.5))
 
 
 def shades(scale: Scale, values: Any) -> Any:

@@ -14,6 +14,8 @@ from tailscope.dashboard._plots.chart import Axis, Boxes, Chart, Layer, Line, Po
 
 MONTH_NAMES = {month: calendar.month_name[month] for month in range(1, 13)}
 MONTH_TICKS: Mapping[float, str] = {month: name[:3] for month, name in MONTH_NAMES.items()}
+_ENDS = {1.0: "together 1", 2.0: "unrelated 2"}
+THETA_TICKS: Mapping[float, str] = {k / 4: f"{k / 4:g}" for k in (5, 6, 7)} | _ENDS
 
 
 def station_map(
@@ -25,6 +27,7 @@ def station_map(
     hover: Mapping[str, pd.Series] | None = None,
     marked: pd.Series | None = None,
     marked_legend: str = "significant",
+    greyed: bool = False,
     reasons: pd.Series | str = "no result",
     missing_legend: str = "no result",
     surface: bool = True,
@@ -35,10 +38,11 @@ def station_map(
 
     `net` is the whole data set, so that the map stays put when the period changes. Stations with
     no value are crossed, with `reasons` on hover; those absent from `values` are "left out". Grids
-    are drawn as cells, and stations over an interpolated surface.
+    are drawn as cells, and stations over an interpolated surface. The `marked` stations are ringed,
+    which suits a few, or else `greyed`.
     """
     base, ids = basemap_of(net), net.ids
-    size = dot_size(net)
+    size = base.dot_size
     about = {
         "Name": net.stations["name"].to_numpy(object),
         "Longitude": net.lon,
@@ -68,9 +72,9 @@ def station_map(
             on = marked.reindex(ids).eq(True).to_numpy() & ~missing
             place = (base.x[on], base.y[on], size)
             names = {"id": np.asarray(ids)[on]}
-            # The ring is the dot's own edge, and fainter in a crowd, so that it hides no colour.
-            look: dict[str, Any] = {"color": "ink", "alpha": min(size / 9, 1), "hover": names}
-            layers.append(Points(marked_legend, *place, "ring", legend=marked_legend, **look))
+            look: dict[str, Any] = {"color": "rule" if greyed else "ink", "legend": marked_legend}
+            look["marker"] = "circle" if greyed else "ring"
+            layers.append(Points(marked_legend, *place, hover=names, **look))
         notes = {"id": np.asarray(ids), "Name": about["Name"], "Why": why.to_numpy()}
         notes = {label: column[missing] for label, column in notes.items()}
         place = (base.x[missing], base.y[missing], size)
@@ -81,11 +85,6 @@ def station_map(
     if zoom_to is not None and len(zoom_to):
         x, y = (Axis("", limits) for limits in base.around(zoom_to))
     return Chart(title, [*layers, *extra], x, y, scale if values is not None else None, base)
-
-
-def dot_size(net: Network) -> float:
-    """The size of a station's dot on the map, in pixels."""
-    return basemap_of(net).dot_size
 
 
 def histogram(title: str, values: ArrayLike, label: str, counted: str = "Stations") -> Chart:

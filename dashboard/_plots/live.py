@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ from tailscope.dashboard._plots.markup import asset
 from tailscope.dashboard._plots.theme import Theme
 
 _TAP_PIXELS = 12
+#: A y label wraps beyond this many characters times the type's size, or a low chart would clip it.
+_TALL = 360
 _END_HOVER = asset("end_hover.js")
 _UNCOVERED = "return above.every((source) => source.inspected.indices.length === 0)"
 
@@ -105,7 +108,9 @@ class LiveChart:
 
     def _frame(self) -> None:
         self.figure.xaxis.axis_label = _plain(self.chart.x.label)
-        self.figure.yaxis.axis_label = _plain(self.chart.y.label)
+        self.figure.yaxis.axis_label = _plain(
+            fill(self.chart.y.label, _TALL // self._theme.font_px)
+        )
         if (limits := self.chart.limits()) != self._limits:
             for span, (low, high) in zip(self._spans, limits, strict=True):
                 span.update(start=low, end=high, reset_start=low, reset_end=high)

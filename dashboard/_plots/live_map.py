@@ -21,7 +21,7 @@ from tailscope.dashboard._plots.chart import (
     Points,
     Scale,
 )
-from tailscope.dashboard._plots.columns import colored, columns_of, shades, style
+from tailscope.dashboard._plots.columns import colored, columns_of, ring_width, shades, style
 from tailscope.dashboard._plots.landmarks import MAP_PIXELS, Landmarks
 from tailscope.dashboard._plots.live import Listener, LiveChart
 from tailscope.dashboard._plots.markup import asset
@@ -152,8 +152,8 @@ class LiveMap(LiveChart):
         for renderer, layer in zip(self._renderers, self._stack(), strict=True):
             if isinstance(layer, Points):
                 renderer.glyph.size = size = self._around.size(layer)
-                if colored(layer):  # a large dot needs a firmer edge to stand out from the surface
-                    renderer.glyph.line_width = 1.2 if size > 8 else 0.5
+                if layer.marker == "ring":
+                    renderer.glyph.line_width = ring_width(size)
 
     def reported(self, shown: dict[str, Any]) -> None:
         """The browser has sized the map, or the visitor has moved it."""

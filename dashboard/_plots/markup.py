@@ -52,7 +52,7 @@ def paragraph(kind: str, text: str) -> str:
 
 
 def cell(value: object) -> str:
-    """A table cell's text: three significant digits, or all whole ones."""
+    """A table cell's text: three significant digits, or all whole ones, but none made up."""
     if value is None or (np.isscalar(value) and pd.isna(value)):
         return "–"
     if isinstance(value, bool | np.bool_):
@@ -63,6 +63,8 @@ def cell(value: object) -> str:
         number = float(value)
         if abs(number) >= 99.95 or number == 0:
             return f"{number:,.0f}"
+        if float(f"{number:.2g}") == number and abs(number) >= 1e-3:
+            return f"{number:g}"
         return f"{number:#.3g}" if abs(number) >= 1e-3 else f"{number:.1e}"
     return str(value)
 
@@ -162,14 +164,12 @@ def grid_style(layout: Iterable[str]) -> dict[str, str]:
 
 def card_style(name: str, figure: Figure) -> dict[str, str]:
     """CSS that puts a card in its place, and keeps it tall enough to be read."""
-    least, stacked = 7.0, 9.0
+    least, stacked, ems = 7.0, "auto", "calc({:g} * var(--text))".format
     if isinstance(figure, Table):
-        least, stacked = (4.8 + 1.75 * min(len(figure.frame), most) for most in (_LEAST_ROWS, 12))
+        least = 4.8 + 1.75 * min(len(figure.frame), _LEAST_ROWS)
     elif isinstance(figure, Chart):
-        least, stacked = 12, 30 if figure.basemap else 22
-    heights = {"min-height": least, "--stacked": stacked}
-    sized = {key: f"calc({ems:g} * var(--text))" for key, ems in heights.items()}
-    return {**CARD_STYLE, "grid-area": name, **sized}
+        least, stacked = 12, ems(30 if figure.basemap else 22)
+    return {**CARD_STYLE, "grid-area": name, "min-height": ems(least), "--stacked": stacked}
 
 
 def narrow_grid(selector: str) -> str:
@@ -179,7 +179,7 @@ def narrow_grid(selector: str) -> str:
 
 
 def narrow_card(selector: str) -> str:
-    rules = "flex: none !important; height: var(--stacked) !important"
+    rules = "flex: none !important; height: var(--stacked) !important; contain: content !important"
     return f"{_NARROW} {{ {selector} {{ {rules}; }} }}"
 
 

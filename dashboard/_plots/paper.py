@@ -31,7 +31,7 @@ from tailscope.dashboard._plots.chart import (
     Points,
     Table,
 )
-from tailscope.dashboard._plots.columns import colored, rings
+from tailscope.dashboard._plots.columns import colored, ring_width, rings
 from tailscope.dashboard._plots.landmarks import Landmarks
 from tailscope.dashboard._plots.markup import cell, every_key
 from tailscope.dashboard._plots.theme import Theme
@@ -296,15 +296,13 @@ def _layer(
         axes.add_collection(PolyCollection(list(corners.transpose(2, 0, 1)), linewidths=0, **style))
     elif isinstance(layer, Points):
         style |= {"marker": _MARKERS[layer.marker], "rasterized": len(x) > 8000}
+        size = size or layer.size
         if layer.value is not None:
-            edge = {
-                "edgecolors": _THEME.color("border"),
-                "linewidths": 0.5 if (size or 0) > 8 else 0.2,
-            }
+            edge = {"edgecolors": _THEME.color("border"), "linewidths": size / 40}
             style |= {"c": layer.value, **edge, **mapped}
         elif layer.marker == "ring":
-            stroke = 1.2 if layer.size > 14 else 0.5
+            stroke = min(ring_width(size) / 2, size / 10)
             style |= {"facecolors": "none", "edgecolors": color, "linewidths": stroke}
         else:
             style |= {"color": color, "linewidths": 0.6 if layer.marker in ("x", "tick") else 0}
-        axes.scatter(x, y, s=((size or layer.size) * _PIXEL) ** 2, **style)
+        axes.scatter(x, y, s=(size * _PIXEL) ** 2, **style)

@@ -1,4 +1,4 @@
-"""Colours by role. Lines use the Okabe-Ito set; colour bars are magma, or blue to red."""
+"""Colours by role. Lines use the Okabe-Ito set; colour bars are magma, or ColorBrewer's."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -34,7 +34,9 @@ _ROLES = {
 _PALETTES = {
     "sequential": (("magma", 1.0, 0.18), ("magma", 0.15, 1.0)),
     "reversed": (("magma", 0.18, 1.0), ("magma", 1.0, 0.15)),
-    "diverging": (("RdBu", 0.97, 0.03), ("RdBu", 0.97, 0.03)),
+    "diverging": (("RdBu", 0.97, 0.03),) * 2,
+    "wetter": (("BrBG", 0.03, 0.97),) * 2,
+    "colder": (("RdBu", 0.03, 0.97),) * 2,
 }
 
 

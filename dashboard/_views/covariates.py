@@ -14,7 +14,15 @@ from tailscope.dashboard._settings import Options
 from tailscope.dashboard._view import REGION, Context, Result, View
 from tailscope.dashboard._views import gev
 from tailscope.dashboard._views.gev import MarginOptions
-from tailscope.dashboard._views.parts import amount, crosses, diamonds, fdr_settings, figure, zoom
+from tailscope.dashboard._views.parts import (
+    amount,
+    change_scale,
+    crosses,
+    diamonds,
+    fdr_settings,
+    figure,
+    zoom,
+)
 
 _CLEAR_Z = 3
 _PER = {"time": "decade", "warming": "°C of warming"}
@@ -156,15 +164,12 @@ def _slopes(
     hover |= {name: table[column + end] for name, end in tests.items()}
 
     def mapped(title: str, label: str, values: pd.Series, main: bool) -> Chart:
-        # Full colour is kept for what could stand out, so that a map of mere noise stays pale.
         least = _CLEAR_Z * (1 if values is z else table[f"{shown}_se"].median())
-        reach = Scale.of(label, values, diverging=True).high
-        reach = least if least > reach else reach
         return station_map(
             context.whole,
             f"{title}, {_years(context, margins)}" if main else title,
             values,
-            Scale(label, -reach, reach, "diverging"),
+            change_scale(context, label, values, least),
             hover={f"Slope ({per})": slope, **hover},
             extra=diamonds(context, table.index[significant], "significant", size=5)
             if main
@@ -201,6 +206,7 @@ def _slopes(
     sentence += gev.failures(context, table)
     if settings["pool"]:
         details.append(f"Each slope pools the nearest {settings['neighbours'][covariate]}.")
+    notes.insert(0, "Colour without a diamond may be chance.")
     if covariate == "index" and context.index is not None:
         notes.insert(0, _index_note(context, context.index, subject))
     if parameter == "location" and (settings["pool"] or context.selected or "warming" in effect):
@@ -217,7 +223,7 @@ def _slopes(
 
 def _index_note(context: Context, index: pd.Series, subject: str) -> str:
     high = core.phase_names(index)[2]
-    note = f"Red: {subject} is larger in {'high-index' if high == 'high' else high} seasons."
+    note = f"Above 0, {subject} is larger in {'high-index' if high == 'high' else high} seasons."
     if context.months is None and context.whole.step != "year":
         note += " A whole year's maximum can hide what happens in one season. Try winter."
     return note
@@ -256,8 +262,8 @@ def _attribution(context: Context, margins: core.NetworkMargins) -> tuple[Figure
         ]
     frame = pd.DataFrame(rows, columns=["Quantity", "Estimate", "95% from", "To"])
     title = f"{figure(found.amount)} {units} or more at {found.settings['place']}"
-    alone = ["The table takes that record alone."] if len(net.ids) == 1 else []
-    return Table(title, frame), [found.sentence, *alone, *found.notes]
+    own = "takes that record alone" if len(net.ids) == 1 else "has its own fit"
+    return Table(title, frame), [found.sentence, f"The table {own}.", *found.notes]
 
 
 def _surface(

@@ -112,7 +112,7 @@ def _doubts(report: core.LoadReport, units: str) -> Figure:
 def minding_the_index(view: View) -> View:
     """The view, with a warning if its tab is about an index that ends well before the data.
 
-    Where that costs an ENSO view little of its record, the small print says so instead.
+    Where that costs little of the record, the small print says so instead.
     """
 
     def warned(context: Context) -> Result:
@@ -121,7 +121,7 @@ def minding_the_index(view: View) -> View:
         if index is None or not (caution := ends_early(index, net)):
             return result
         last = index.last_valid_index()
-        if view.tab == "Data" or (net.time.year >= last.year).mean() > _SMALL_LOSS:
+        if (net.time.year >= last.year).mean() > _SMALL_LOSS:
             return replace(result, warning=f"{result.warning} {caution}".strip())
         note = f"{index.name or 'The index'} ends in {last}, earlier than the data."
         return replace(result, notes=[note, *result.notes], details=[*result.details, caution])

@@ -28,7 +28,6 @@ from tailscope.dashboard._views.tail import (
 _LAYOUT = ("map map histogram",) * 3 + ("map map pairs",) * 3 + ("map map check",) * 2
 _TOP = 15
 _SHORT = SYMBOLS | {"tqcc": "q"}
-_READING = "q is a score, not a probability; χ is the share of extreme days that coincide."
 
 
 def compute(context: Context) -> Result:
@@ -44,13 +43,13 @@ def _overview(context: Context, found: core.TailDependence) -> Result:
     options = context[TailOptions]
     measure, symbol, radius = options.measure, symbol_of(context), f"{found.radius_km:g} km"
     regional = found.regional_partners(measure, options.significant_only)
-    best, among, ringed = regional, f"within {radius}", regional["significant"]
+    best, among, clear = regional, f"within {radius}", regional["significant"]
     if options.partners == "all" and not options.significant_only:
         # The regional map is on screen while all pairs are worked through.
         everyone = context.optional(found.all_partners, measure, auto=True)
         if everyone is not None:
             best, among = everyone, "among all stations"
-            ringed = everyone["stands_out"] if found.rank_by == "strength" else ringed
+            clear = everyone["stands_out"] if found.rank_by == "strength" else clear
     own = best[f"strongest_{measure}"]
     values = best["above_chance"] if _discounted(context) else own
     lacking = (
@@ -63,7 +62,8 @@ def _overview(context: Context, found: core.TailDependence) -> Result:
     if _discounted(context):
         hover[SYMBOLS[measure]] = own
     title = f"{symbol} with the strongest partner {among}, {when(found.lag)}"
-    chart = _map(context, title, values, ringed, reasons, hover)
+    # Most stations have some significant partner, so it is the others that are marked.
+    chart = _map(context, title, values, clear.ne(True), reasons, hover, overview=True)
     tests = found.tests if measure == "tqcc" else found.pairs
     region = list(context.selected) if len(context.selected) >= REGION else None
     tests = _among(tests, region)
@@ -99,7 +99,7 @@ def _overview(context: Context, found: core.TailDependence) -> Result:
                 f"{context.name(lead['target'])} ({_SHORT[measure]} = {lead[measure]:.3f})."
             )
     hint = "Tap a station, Shift-tap a second for the pair, or drag around a region."
-    notes = [*data_notes(context, found), *_dry_note(tests, measure), _READING, hint]
+    notes = [*data_notes(context, found), *_dry_note(tests, measure), _reading(context), hint]
     return Result(
         sentence, figures, _LAYOUT, notes, poor_tail_warning(context, found, region or ())
     )
@@ -125,7 +125,7 @@ def _one_station(context: Context, found: core.TailDependence) -> Result:
     reasons = mapped("reason", "the selected station")
     reasons = reasons.mask(reasons.to_numpy() == "", "not significant")
     title = f"{symbol} of {name} with each station {when(found.lag)}"
-    chart = _map(context, title, values, significant, reasons, hover, tail=0)
+    chart = _map(context, title, values, significant, reasons, hover, overview=False)
     top = found.strongest_pairs(pairs, _TOP, measure)
     figures: dict[str, Figure] = {
         "map": chart,
@@ -147,7 +147,7 @@ def _one_station(context: Context, found: core.TailDependence) -> Result:
     else:
         sentence = f"{name} has too few extreme days in {context.period}. Choose more years."
     hint = "Shift-tap a second station for the pair, or tap empty ground to go back."
-    notes = [*data_notes(context, found), *_dry_note(pairs, measure), _READING, hint]
+    notes = [*data_notes(context, found), *_dry_note(pairs, measure), _reading(context), hint]
     warning = poor_tail_warning(context, found, [station, *top["target"]])
     return Result(sentence, figures, _LAYOUT, notes, warning)
 
@@ -156,6 +156,11 @@ def _discounted(context: Context) -> bool:
     """Whether the map takes off what chance gives. Otherwise q would paint the deserts dark."""
     options = context[TailOptions]
     return options.measure == "tqcc" and options.rank_by == "strength"
+
+
+def _reading(context: Context) -> str:
+    order = " Pairs are ranked by their evidence, not by q alone." * _discounted(context)
+    return f"q is a score, not a probability; χ is the share of extreme days that coincide.{order}"
 
 
 def _label(context: Context) -> str:
@@ -172,13 +177,13 @@ def _map(
     context: Context,
     title: str,
     values: pd.Series,
-    significant: pd.Series,
+    marked: pd.Series,
     reasons: pd.Series,
     hover: dict[str, pd.Series],
-    tail: float = 0.01,
+    overview: bool,
 ) -> Chart:
     """The map, which the page draws while the tables and the null check are computed."""
-    measure = context[TailOptions].measure
+    measure, tail = context[TailOptions].measure, 0.01 if overview else 0
     scale = Scale.of(_label(context), values, diverging=measure == "chibar", tail=tail)
     chart = station_map(
         context.whole,
@@ -186,8 +191,9 @@ def _map(
         values,
         scale,
         hover=hover,
-        marked=significant,
-        marked_legend="significant by TQCC",
+        marked=marked,
+        marked_legend="may be chance" if overview else "significant by TQCC",
+        greyed=overview,
         reasons=reasons,
         extra=[poor_tail_marks(context, analysis(context))],
     )

@@ -12,7 +12,7 @@ from tailscope import core
 from tailscope.core._errors import counted
 from tailscope.core.dependence.madogram import comparable
 from tailscope.dashboard._plots.chart import Axis, Band, Chart, Figure, Layer, Line, Points, Table
-from tailscope.dashboard._plots.common import MONTH_NAMES, guide, station_map
+from tailscope.dashboard._plots.common import MONTH_NAMES, THETA_TICKS, guide, station_map
 from tailscope.dashboard._settings import Options, Settings
 from tailscope.dashboard._view import Context, Result, View
 from tailscope.dashboard._views.fading import fading
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from tailscope.core.dependence.madogram import ExtremalCurve
     from tailscope.core.models.result import MaxStableFit
 
-_LAYOUT = ("curve " * 4 + "map " * 3,) * 4 + ("chi chi eta eta " + "table " * 3,) * 3
 _PHASE_COLORS = {"La Niña": "nina", "low": "nina", "neutral": "third"}
 _MOST_DOTS = 3000
 #: Groups are compared where the curve is about half-way up, and differences show most.
@@ -162,7 +161,7 @@ def compute(context: Context) -> Result:
         block_name = "month" if monthly else "season" if context.months else "year"
         notes.append(f"Left out as incomplete: {counted(incomplete, f'station-{block_name}')}.")
     if (fit := fits.get(front[0].key)) and fit.caution:
-        notes.append(f"In the model for {front[0].name}, {fit.caution}")
+        details.append(f"In the model for {front[0].name}, {fit.caution}")
     warning = ""
     for group in (one for one in front if reasons.get(one.key)):
         why = reasons[group.key].rstrip(".")
@@ -171,10 +170,11 @@ def compute(context: Context) -> Result:
         else:
             warning = warning or f"The model for {group.name} did not fit, and is not drawn: {why}."
     rarity = fading(context)
+    side = enumerate(["map", "map", "map" if len(groups) == 1 else "table", "table"])
     return Result(
         f"{_sentence(context, front, at)} {rarity.sentence}".strip(),
         figures | rarity.figures,
-        _LAYOUT,
+        [f"{'curve ' * 8 if k < 2 else 'chi ' * 4 + 'eta ' * 4}{f'{one} ' * 3}" for k, one in side],
         [*notes, "A lower curve means that extremes coincide more. Dots are pairs; bands are 95%."],
         warning,
         details=[*details, *rarity.details],
@@ -236,7 +236,7 @@ def _chart(
             Line(f"bins{tag}", x, part["theta"], 2.5, color=color, legend=group.name),
             Line(f"model{tag}", km[: len(theta)], theta, dashed=True, color=pen, legend=legend),
         ]
-    y_axis = Axis("θ (1: together, 2: independent)", (0.98, 2.2))
+    y_axis = Axis("Extremal coefficient θ", (0.98, 2.2), ticks=THETA_TICKS)
     return Chart(title, dots + lines, Axis("Distance (km)", (0, farthest * 1.01)), y_axis)
 
 
@@ -294,7 +294,7 @@ VIEWS = [
         "the ranks of each pair's maxima, and the solid line pools the pairs by distance. Its band "
         "comes from leaving out some years at a time (a jackknife). The dashed line is a "
         "max-stable model, in which the rarest storms reach as far as ordinary heavy ones. The "
-        "small charts check that. χ is the chance that a station passes a level when its neighbour "
+        "lower charts check that. χ is the chance that a station passes a level when its neighbour "
         "does, and η climbs towards 1 if the link lasts for the rarest events. Their dashed curves "
         "are the models that match the middle band of distance at the commonest level.",
         needs=["maxima", "pairs"],

@@ -10,7 +10,7 @@ from tailscope.core._types import Bools, Floats
 from tailscope.core.enso.footprint import Footprint
 from tailscope.dashboard._plots.basemap import basemap_of
 from tailscope.dashboard._plots.chart import Axis, Band, Chart, Image, Layer, Line, Points, Scale
-from tailscope.dashboard._plots.common import MONTH_NAMES, dot_size, station_map
+from tailscope.dashboard._plots.common import MONTH_NAMES, station_map
 from tailscope.dashboard._view import Action, Context, Pending, Result, View
 from tailscope.dashboard._views import surface
 from tailscope.dashboard._views.surface import MONTH_AXIS, EnsoOptions, Scope, Uncertainty
@@ -169,7 +169,7 @@ def _map(context: Context, fit: core.EnsoFit, value: float, month: int) -> Chart
     ring = base.project(*Footprint(fit).contour(1.7, value, month))
     rows = context.whole.positions(scope.network.ids if scope.station else [])
     layers = [
-        Points("fitted", base.x[rows], base.y[rows], dot_size(context.whole), legend="fitted"),
+        Points("fitted", base.x[rows], base.y[rows], base.dot_size, legend="fitted"),
         Line(
             "contour", *ring, 2.5, color="alert", legend="extremal coefficient 1.7 with the centre"
         ),

@@ -12,6 +12,7 @@ from tailscope.dashboard._plots.common import station_map
 from tailscope.dashboard._settings import Options, season_months
 from tailscope.dashboard._view import Context, Result, View
 from tailscope.dashboard._views import surface
+from tailscope.dashboard._views.parts import change_scale
 from tailscope.dashboard._views.surface import EnsoOptions
 
 _LAYOUT = ("map " * 3 + "extent " * 2, "map " * 3 + "range " * 2)
@@ -69,8 +70,8 @@ def compute(context: Context) -> Result:
     table, net = found.stations, context.whole
     ranges = Scale.of("Range (km)", table["range_km"])
     figures = {
-        "map": _effect(net, found, "amount", "How much the amount of extremes changes"),
-        "extent": _effect(net, found, "extent", "How much their extent changes"),
+        "map": _effect(context, found, "amount", "How much the amount of extremes changes"),
+        "extent": _effect(context, found, "extent", "How much their extent changes"),
         "range": station_map(
             net,
             "How far they reach",
@@ -89,17 +90,14 @@ def compute(context: Context) -> Result:
     return Result(found.summary(), figures, _LAYOUT, notes, details=[_pooling(found)])
 
 
-def _effect(net: core.Network, found: core.EffectMap, effect: str, title: str) -> Chart:
+def _effect(context: Context, found: core.EffectMap, effect: str, title: str) -> Chart:
     table, label = found.stations, f"{effect.capitalize()} ({found.units[effect]})"
-    # Full colour is kept for what could stand out, so that a map of mere noise stays pale.
     least = table[f"{effect}_detectable"].fillna(1.5 * table[effect].abs().max()).median()
-    reach = Scale.of(label, table[effect], diverging=True).high
-    reach = least if least > reach else reach
     return station_map(
-        net,
+        context.whole,
         title,
         table[effect],
-        Scale(label, -reach, reach, "diverging"),
+        change_scale(context, label, table[effect], least),
         hover={
             "p, over the whole map": table[f"{effect}_p_value"],
             "Smallest that would stand out": table[f"{effect}_detectable"],

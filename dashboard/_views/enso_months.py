@@ -92,7 +92,8 @@ def _effect(fit: core.EnsoFit, known: Uncertainty) -> Figure:
         guide("none", [0.5, 12.5], [1, 1], "no effect"),
         Points("ratio", table.index, table["ratio"], 7, hover={"Adjusted p": table["p_value"]}),
     ]
-    return Chart(title, layers, _MONTHS, Axis("High index over low (ratio)"))
+    low, _, high = core.phase_names(fit.index)
+    return Chart(title, layers, _MONTHS, Axis(f"Ratio, {high} to {low}", log=True))
 
 
 def _parameters(fit: core.EnsoFit, known: Uncertainty, level: float) -> Table:

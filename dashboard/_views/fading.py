@@ -9,7 +9,11 @@ from tailscope.core.dependence.fading import Fading, period_name
 from tailscope.dashboard._plots.chart import Axis, Band, Chart, Figure, Layer, Line, Notice
 from tailscope.dashboard._view import Context
 
-_TITLES = {"chi": "χ: extremes shared", "eta": "η: 1 lasts, 0.5 is chance"}
+_TITLES = {
+    "chi": "Are rarer extremes shared as often?",
+    "eta": "Does the link last for the rarest?",
+}
+_LABELS = {"chi": "Share in common, χ", "eta": "η (1: lasts; 0.5: no link)"}
 _MODELS = {
     "max_stable": ("max-stable", "alert"),
     "gaussian": ("Gaussian", "second"),
@@ -44,7 +48,6 @@ def fading(context: Context) -> Parts:
 
 
 def _chart(curves: pd.DataFrame, key: str) -> Chart:
-    """The two charts share one legend between them."""
     bands = [rows for _, rows in curves.groupby("from_km")]
     middle, layers = bands[len(bands) // 2], list[Layer]()
     for k, rows in enumerate(bands):
@@ -52,14 +55,10 @@ def _chart(curves: pd.DataFrame, key: str) -> Chart:
         x, color = rows["period"], ("ink", "accent", "muted")[k]
         layers += [
             Band(f"band {k + 1}", x, rows[f"{key}_lower"], rows[f"{key}_upper"], color=color),
-            Line(f"pairs {k + 1}", x, rows[key], color=color, legend=name if key == "chi" else ""),
+            Line(f"pairs {k + 1}", x, rows[key], color=color, legend=name),
         ]
     x = middle["period"]
     for model, (name, color) in _MODELS.items():
-        legend = name if key == "eta" else ""
-        layers.append(
-            Line(name, x, middle[f"{key}_{model}"], 1.5, True, color=color, legend=legend)
-        )
+        layers.append(Line(name, x, middle[f"{key}_{model}"], 1.5, True, color=color, legend=name))
     ticks = {float(years): period_name(years) for years in x[:: 1 + len(x) // 4]}
-    label = Axis("χ" if key == "chi" else "η")
-    return Chart(_TITLES[key], layers, Axis("Return period", None, True, ticks), label)
+    return Chart(_TITLES[key], layers, Axis("Return period", None, True, ticks), Axis(_LABELS[key]))

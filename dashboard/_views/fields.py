@@ -18,7 +18,7 @@ from tailscope.dashboard._views.parts import how_many
 from tailscope.dashboard._views.two_step import CONTROLS, OPTIONS, Fitted
 
 _FIELDS, _CELLS = 20, 1600
-_SCALE = Scale("Rarity, log z (2.3: 10-year level, 3.9: 50-year)", -1.5, 5)
+_SCALE = Scale("Rarity (2.3: 10-year level, 3.9: 50-year)", -1.5, 5)
 
 
 class FieldOptions(Options):
@@ -27,7 +27,7 @@ class FieldOptions(Options):
     number = param.Integer(
         default=1,
         bounds=(1, _FIELDS),
-        label="Season",
+        label="Simulation",
         doc="Which simulated field is shown, and how far back the observed season lies.",
     )
 

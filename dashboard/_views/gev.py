@@ -29,7 +29,7 @@ class MarginOptions(Options):
     until_edition: ClassVar[Mapping[int, Settings]] = {1: {"pool": "never"}}
 
     pool: param.Selector[str] = param.Selector(
-        objects={"Where it verifies": "auto", "Never": "never"},
+        objects={"Where it helps": "auto", "Never": "never"},
         label="Pool neighbours",
         doc="Stations borrow spread, shape and slopes, if that foretells held-out years better.",
     )

@@ -55,7 +55,7 @@ def _chart(title: str, rows: pd.DataFrame, legend: bool) -> Chart:
             rows["band_lower"],
             rows["band_upper"],
             color="muted",
-            legend="simultaneous" if legend else "",
+            legend="95%, all dots" if legend else "",
         ),
         Band(
             "pointwise",
@@ -63,13 +63,13 @@ def _chart(title: str, rows: pd.DataFrame, legend: bool) -> Chart:
             rows["lower"],
             rows["upper"],
             alpha=0.25,
-            legend="pointwise" if legend else "",
+            legend="each dot" if legend else "",
         ),
         guide("equal", ends, ends),
         Points("years", x, rows["observed"], 4, color="ink"),
         Points("outside", off["model"], off["observed"], 7, color="alert", legend="outside"),
     ]
-    return Chart(title, layers, Axis("Model's maximum (log z)"), Axis("Observed (log z)"))
+    return Chart(title, layers, Axis("Rarity in the model"), Axis("Observed rarity"))
 
 
 VIEWS = [
@@ -87,9 +87,9 @@ VIEWS = [
         within="scorecard",
         method="The Risk tab's model is fitted to pairs of stations, so this asks whether it also "
         "gives the largest value over a whole group. Each year's largest is scored by its rarity "
-        "(log z), and the sorted years are set against the model's simulations. The grey band "
-        "holds for all the dots at once, 95% of the time. The narrower one holds for each dot "
-        "alone, so a few may lie outside it.",
+        "(2.3 for a station's 10-year level), and the sorted years are set against the model's "
+        "simulations. The grey band holds for all the dots at once, 95% of the time. The narrower "
+        "one holds for each dot alone, so a few may lie outside it.",
         needs=["maxima", "pairs"],
     )
 ]

@@ -2,12 +2,10 @@
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from tailscope.core._errors import counted
-from tailscope.dashboard._plots.basemap import basemap_of
 from tailscope.dashboard._plots.chart import Axis, Chart, Figure, Points, Scale
-from tailscope.dashboard._plots.common import dot_size, guide, station_map
+from tailscope.dashboard._plots.common import guide, station_map
 from tailscope.dashboard._view import Context, Result, View
 from tailscope.dashboard._views.parts import how_many
 from tailscope.dashboard._views.tail import (
@@ -46,14 +44,12 @@ def compute(context: Context) -> Result:
         ends = np.array([max(float(np.nanmin(np.r_[near, far, top])), 1), top])
         layers = [
             guide("equal", ends, ends, "equally far"),
-            Points("stations", near, far, 5, ids=table.index, hover=hover, alpha=0.55),
-            _by_chance(near[chance], far[chance], 5),
+            Points("stations", near, far, 5, ids=table.index, hover=hover, color="rule"),
+            Points("clear", near[~chance], far[~chance], 5, alpha=0.6, legend="beyond chance"),
         ]
         x, y = Axis(_STRONGEST, log=True), Axis("To the weakest partner (km)", log=True)
         return Chart(title, layers, x, y)
 
-    base, rows = basemap_of(context.whole), context.whole.positions(table.index[chance])
-    size = dot_size(context.whole)
     figures: dict[str, Figure] = {
         "map": station_map(
             context.whole,
@@ -63,7 +59,10 @@ def compute(context: Context) -> Result:
             hover={"Strongest partner": table["strongest"]},
             reasons="too few shared extreme days",
             surface=False,
-            extra=[_by_chance(base.x[rows], base.y[rows], size), poor_tail_marks(context, found)],
+            marked=chance,
+            marked_legend="may be chance",
+            greyed=True,
+            extra=[poor_tail_marks(context, found)],
         ),
         "all": scatter("Among all partners", "weakest"),
         "floor": scatter(f"Among partners with {symbol} above {floor:g}", "weakest_above_floor"),
@@ -89,11 +88,6 @@ def compute(context: Context) -> Result:
         details=details,
         spans=spans(context, floor),
     )
-
-
-def _by_chance(x: ArrayLike, y: ArrayLike, size: float) -> Points:
-    """Grey dots over the stations whose strongest partner does not stand out."""
-    return Points("chance", x, y, size, color="rule", legend="may be chance")
 
 
 def _hub_warning(context: Context, table: pd.DataFrame) -> str:

@@ -5,12 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import param
 
 from tailscope import core
 from tailscope.core._errors import counted
 from tailscope.dashboard._plots.basemap import basemap_of
-from tailscope.dashboard._plots.chart import Figure, Points
+from tailscope.dashboard._plots.chart import Figure, Points, Scale
 from tailscope.dashboard._view import REGION, Context
 
 
@@ -55,6 +56,18 @@ def diamonds(
 def shown(context: Context, station: str) -> list[Points]:
     """The mark of the station that the other figures are about."""
     return diamonds(context, [station], "shown", "third", 13)
+
+
+def change_scale(context: Context, label: str, values: pd.Series, least: float = 0) -> Scale:
+    """For more or less of the variable: wetter is green, warmer red and colder blue.
+
+    Full colour takes a change of `least` or more, so that a map of mere noise stays pale.
+    """
+    variable, reach = context.whole.variable, Scale.of(label, values, diverging=True).high
+    reach = least if least > reach else reach
+    if variable.precipitation:
+        return Scale(label, -reach, reach, "wetter")
+    return Scale(label, -reach, reach, "colder" if variable.negated else "diverging")
 
 
 def crosses(context: Context, what: str = "fit") -> str:

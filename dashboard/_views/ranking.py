@@ -19,6 +19,7 @@ from tailscope.dashboard._plots.chart import (
     Scale,
     Table,
 )
+from tailscope.dashboard._plots.common import THETA_TICKS
 from tailscope.dashboard._settings import Options, Settings
 from tailscope.dashboard._view import Action, Context, Result, View
 from tailscope.dashboard._views.parts import amount
@@ -112,7 +113,7 @@ def _verdict(table: pd.DataFrame, count: int) -> str:
     if good.empty:
         return f"None of {among} converged."
     lead = f", {good['behind'].iloc[1]:,.1f} ahead of the next" if len(good) > 1 else ""
-    return f"Of {among}, {good['label'].iloc[0]} has the lowest CLIC{lead}."
+    return f"Of {among}, “{good['label'].iloc[0]}” scores best{lead}."
 
 
 def _table(table: pd.DataFrame, in_use: str) -> Table:
@@ -148,9 +149,9 @@ def _curves(found: Fitted, table: pd.DataFrame | None) -> Chart:
         Band("interval", km, band["lower"], band["upper"]),
         Line("in use", km, band["theta"], legend="in use, 95%"),
         Line.many("shown", picked, dashed=True, color="second", legend=legend),
-        Points("madogram", bins["distance_km"], bins["theta"], color="ink", legend="madogram"),
+        Points("madogram", bins["distance_km"], bins["theta"], color="ink", legend="observed"),
     ]
-    y = Axis("θ (1: together, 2: independent)", (0.98, 2.1))
+    y = Axis("Extremal coefficient θ", (0.98, 2.1), ticks=THETA_TICKS)
     return Chart("Extremal coefficient", layers, Axis("Distance (km)"), y)
 
 

@@ -154,15 +154,17 @@ def compute(context: Context) -> Result:
         "table": _table(context, curves, here, name),
         "seasons": _seasons(found, a, b, row["return_level"]),
     }
+    block = "year" if len(found.fit.settings["months"]) == 12 else "season"
     record = beside_the_record(row, period, found.fit.settings["months"])
     sentence = (
         f"Once in {period} years{when}, {context.name(a)} and {context.name(b)} both pass "
-        f"{figure(row['return_level'])} {units} in the same season (95% interval "
+        f"{figure(row['return_level'])} {units} in the same {block} (95% interval "
         f"{figure(row['lower'])} to {figure(row['upper'])}; {context.period}). {record}"
     )
     notes = [
         f"Their own {period}-year levels are {figure(own[a])} and {figure(own[b])} {units}.",
         "The two maxima need not fall on the same day.",
+        *found.naming,
         *notes,
     ]
     warning = " ".join(filter(None, (complaint, *here["two-step"].attrs["notes"])))
@@ -221,7 +223,7 @@ def _levels(
     layers.append(Points("chosen", here[along], here["return_level"], 9, color="ink"))
     ticks = {float(one): str(one) for one in _PERIODS}
     x = Axis(f"{name}, season's mean") if name else Axis("Return period (years)", None, True, ticks)
-    return Chart("Joint level, 95%", layers, x, Axis(amount(context, "Level passed at both")))
+    return Chart("Passed at both, with 95% bands", layers, x, Axis(amount(context, "Level")))
 
 
 def _contours(
@@ -233,9 +235,10 @@ def _contours(
         parts = rings.get(method, main[:0]).groupby(["coverage", "ring"])
         curves = [(part["x"], part["y"]) for _, part in parts]
         width = 2 if method == "two-step" else 1
-        layers.append(Line.many(method, curves, color=color, width=width))
+        legend = "hold 50, 75, 90, 95% of outcomes" * (method == "two-step")
+        layers.append(Line.many(method, curves, color=color, width=width, legend=legend))
     x, y = (Axis(amount(context, context.name(one))) for one in (a, b))
-    return Chart(f"{period}-year maxima: 50, 75, 90, 95%", layers, x, y)
+    return Chart(f"Each one's largest in {period} years", layers, x, y)
 
 
 def _table(

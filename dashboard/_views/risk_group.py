@@ -83,6 +83,7 @@ def compute(context: Context) -> Result:
         f"{beside_the_record(row, period, fit.settings['months'])}"
     )
     notes = [f"If the stations were unrelated, the chance would be {_odds(row['independent'])}."]
+    notes += found.naming
     details = [f"The chances are counted in {seasons:,} simulated seasons."]
     result = Result(sentence, figures, _LAYOUT, notes, details=details)
     return found.finished(result, "map", "seasons", fit=fit)

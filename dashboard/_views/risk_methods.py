@@ -8,7 +8,7 @@ from tailscope.core.risk.slopes import slope_counts, slope_verdict
 from tailscope.dashboard._plots.chart import Axis, Chart, Figure, Notice, Points, Scale, Table
 from tailscope.dashboard._plots.common import guide
 from tailscope.dashboard._view import Context, Result, View
-from tailscope.dashboard._views.parts import amount, sentence_case
+from tailscope.dashboard._views.parts import amount, change_scale, sentence_case
 from tailscope.dashboard._views.two_step import CONTROLS, OPTIONS, Fitted, data_arguments, opens
 
 _LAYOUT = ("map map map main main shape shape", "map map map table table table table")
@@ -38,7 +38,7 @@ def compute(context: Context) -> Result:
         "map": found.map(
             f"Where {name} shifts the extremes" if name else "The two-step margins",
             table[main],
-            Scale.of(label, table[main], diverging=bool(name)),
+            change_scale(context, label, table[main]) if name else Scale.of(label, table[main]),
             marked=table["slope_p"] < 0.05 if name else None,
             marked_legend="p < 5% alone",
         ),

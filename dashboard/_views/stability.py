@@ -116,11 +116,11 @@ def compute(context: Context) -> Result:
 
 
 def _month_list(months: list[int]) -> str:
-    """Such as "1–3, 7", with three items to a line."""
+    """Such as "Jan–Mar, Jul", with three items to a line."""
     if months == [WHOLE_YEAR]:
         return "rejected"
     runs = np.split(months, np.flatnonzero(np.diff(months) > 1) + 1) if months else []
-    items = ["–".join(map(str, np.unique(run[[0, -1]]))) for run in runs]
+    items = ["–".join(map(MONTH_TICKS.__getitem__, np.unique(run[[0, -1]]))) for run in runs]
     return ",\n".join(", ".join(items[k : k + 3]) for k in range(0, len(items), 3))
 
 

@@ -20,6 +20,7 @@ _MODELS = {
     "Pareto": "pareto",
     "Point process": "point_process",
 }
+_OF_DAYS = ("pareto", "point_process")
 
 
 class StationOptions(Options):
@@ -44,11 +45,7 @@ class StationOptions(Options):
 def compute(context: Context) -> Result:
     options, common, station = context[StationOptions], context[MarginOptions], focus(context)
     name, units = context.name(station), context.whole.variable.units
-    rule = (
-        (context.shared.percentile, common.run)
-        if options.model in ("pareto", "point_process")
-        else ()
-    )
+    rule = (context.shared.percentile, common.run) if options.model in _OF_DAYS else ()
     fit = context.cached(
         core.fit_station, context.network, station, options.model, context.months, *rule
     )
@@ -164,6 +161,7 @@ VIEWS = [
         options=[MarginOptions, StationOptions],
         controls=["station.model", "station.interval", "margins.period", "margins.run"],
         sliders=["percentile"],
+        only_if=dict.fromkeys(("margins.run", "percentile"), ("station.model", *_OF_DAYS)),
         method="One station's record is fitted alone. The generalized extreme-value (GEV) "
         "distribution takes each year's maximum; the Pareto and the point process take the days "
         "above the percentile. A return level is passed once in its return period, on average. "

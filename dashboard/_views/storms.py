@@ -281,7 +281,9 @@ def _timeline(net: core.Network, listed: _Listed, storm: int | None) -> Chart:
         year: str(year) for year in range(first, last + 2) if year % step == 0
     }
     title = f"The {_ON_TIMELINE} largest" if len(listed.storms) > _ON_TIMELINE else "When they came"
-    return Chart(title, layers, Axis("Year", (first, last + 1), ticks=ticks), Axis("1,000 km²"))
+    return Chart(
+        title, layers, Axis("Year", (first, last + 1), ticks=ticks), Axis("Area (1,000 km²)")
+    )
 
 
 VIEWS = [
@@ -295,6 +297,7 @@ VIEWS = [
         controls=["storms.date", "storms.day", "storms.colour", "storms.summary", "storms.zoom"],
         more=["storms.period", "storms.radius"],
         play=["storms.day"],
+        framing=["storms.zoom", "storms.date", "years", "season", "duration"],
         method="A storm joins the rare days that lie close together, and within a day of each "
         "other. Its area is the ground nearest to those stations, among the ones that were "
         "observing. Return periods come from a generalized Pareto law for each station’s largest "

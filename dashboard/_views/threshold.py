@@ -67,7 +67,8 @@ def compute(context: Context) -> Result:
         sentence += f", in spells of {1 / index:.2f} days on average (extremal index {index:.2f})"
     notes = [
         "The dashed line is this threshold. It is high enough if, to its right, the mean excess is "
-        "straight and the shape and scale are level, within their 95% bands."
+        "straight and the shape and scale are level, within their 95% bands.",
+        "Saw teeth come from rounded measurements.",
     ]
     layout = ("map map excess extremal", "map map shape scale")
     return Result(sentence + ".", figures, layout, notes)

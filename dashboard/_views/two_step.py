@@ -16,7 +16,7 @@ from tailscope.core.models.model import applicable, parse_fixed
 from tailscope.core.risk import AUTO
 from tailscope.core.risk.fit import require_result
 from tailscope.dashboard._plots.chart import Chart, Scale
-from tailscope.dashboard._plots.common import station_map
+from tailscope.dashboard._plots.common import MONTH_NAMES, station_map
 from tailscope.dashboard._settings import Options, Settings
 from tailscope.dashboard._view import REGION, Action, Context, Result
 from tailscope.dashboard._views.gev import FIT_CONTROLS, MarginOptions, margin_arguments
@@ -207,6 +207,13 @@ class Fitted:
         if not self.index_name:
             return 0.0
         return neutral_value(self.context.require_index(), self.fit.settings["months"])
+
+    @property
+    def naming(self) -> list[str]:
+        """A note on the seasons' years, if they cross the new year."""
+        first, *_, last = self.fit.settings["months"] * 2
+        span = f"{MONTH_NAMES[first]}–{MONTH_NAMES[last]}"
+        return [f"Each {span} is listed by the year of its end."] * (last < first)
 
     @property
     def warning(self) -> str:

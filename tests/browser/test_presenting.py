@@ -70,11 +70,14 @@ def test_play_keeps_the_scale_and_an_export_has_the_drawn_numbers(visitor, simul
     expect(page.locator('[data-action="lag"]')).to_have_text("▶")
     visitor.settle()
 
+    lag = int(page.get_by_role("slider", name="Lag").get_attribute("aria-valuenow"))
+    pairs = page.locator(".scroll").first
+    before = pairs.bounding_box()["width"]
     visitor.press("drawer:share")
     page.get_by_role("combobox", name="Format").click()
     page.locator("li").get_by_text("CSV").click()
     path = download(visitor, "Download")
-    lag = int(page.get_by_role("slider", name="Lag").get_attribute("aria-valuenow"))
+    assert pairs.bounding_box()["width"] > 0.9 * before
     expected = core.tail_dependence(core.example()[0], lag=lag, radius_km=None).regional_partners(
         "chi"
     )["max_chi"]

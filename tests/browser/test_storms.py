@@ -36,3 +36,15 @@ def test_a_pair_opens_its_storm_and_plays_it(visitor, ushcn_server, ushcn):
     with visitor.redrawn():
         visitor.page.mouse.click(*place)
     assert wettest["date"].item() in visitor.sentence
+
+
+def test_a_tablet_shows_every_column_and_a_phone_every_row_and_tab(visitor, ushcn_server):
+    page, hidden = visitor.page, "(box) => box.scroll{0} - box.client{0}".format
+    page.set_viewport_size({"width": 820, "height": 1180})
+    visitor.open(f"{ushcn_server.url}?view=storms")
+    assert page.locator(".scroll").evaluate(hidden("Width")) == 0
+    page.set_viewport_size({"width": 390, "height": 844})
+    visitor.click("tab:Data")
+    doubts = page.locator(".html", has_text="Duplicates and suspicious values").last
+    assert doubts.locator(".scroll").evaluate(hidden("Height")) == 0
+    assert doubts.evaluate(hidden("Height")) == page.locator(".bar").evaluate(hidden("Width")) == 0

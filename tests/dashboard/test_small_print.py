@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 import pytest
+from matplotlib.colors import to_rgb
 
 from tailscope import core, dashboard
 from tailscope.dashboard import _export
@@ -13,6 +14,8 @@ from tailscope.dashboard._jobs import Inline
 from tailscope.dashboard._page import bars
 from tailscope.dashboard._page.sidebar import why_dimmed
 from tailscope.dashboard._page.widgets import Widgets
+from tailscope.dashboard._plots.markup import cell
+from tailscope.dashboard._plots.theme import Theme
 from tailscope.dashboard._view import Result
 from tailscope.dashboard._views import VIEWS
 
@@ -73,9 +76,10 @@ def test_figures_name_a_fit_that_did_not_converge(small_example):
 
 
 @pytest.mark.parametrize(("end", "banner"), [("2023-06", False), ("2015-06", True)])
-def test_an_index_that_ends_early_has_a_banner_if_much_is_lost(end, banner, small_example):
+@pytest.mark.parametrize("view", ["enso-effects", "data"])
+def test_an_index_that_ends_early_has_a_banner_if_much_is_lost(view, end, banner, small_example):
     net, index = small_example
-    result = dashboard.explore(net, index[:end], "enso-effects", {"effects.replicates": 0})
+    result = dashboard.explore(net, index[:end], view, {"effects.replicates": 0})
     assert (f"ends in {end}" in result.warning) == banner
     assert (f"ends in {end}" in " ".join(result.notes)) != banner
 
@@ -84,3 +88,50 @@ def test_slopes_that_chance_could_give_do_not_get_full_colour(small_example):
     result = dashboard.explore(*small_example, "covariates", {"covariates.location": "time"})
     scales = [one.scale for one in result.figures.values() if getattr(one, "scale", None)]
     assert next(one for one in scales if one.label.startswith("z-score")).high >= 3
+
+
+@pytest.mark.parametrize("view", ["enso-effects", "covariates"])
+@pytest.mark.parametrize(
+    ("variable", "strongest"),
+    [
+        (core.Variable(), "green"),
+        (core.Variable("temperature", "°C", False), "red"),
+        (core.Variable("temperature", "°C", False).negative(), "blue"),
+    ],
+)
+def test_wetter_is_green_warmer_red_and_colder_blue(view, variable, strongest, small_example):
+    net, index = small_example
+    net = replace(net.select(net.ids[:12]), variable=variable)
+    scale = dashboard.explore(net, index, view, {"effects.replicates": 0}).figures["map"].scale
+    more = dict(
+        zip(("red", "green", "blue"), to_rgb(Theme().palette(scale.palette)[-9]), strict=True)
+    )
+    assert max(more, key=more.get) == strongest and scale.low == -scale.high
+
+
+def test_the_overview_greys_the_stations_without_a_link_and_rings_none(small_example):
+    net = small_example[0]
+    chart = dashboard.explore(net, settings={"dependence.radius": 250, "lag": 1}).figures["map"]
+    partners = core.tail_dependence(net, lag=1, radius_km=250).regional_partners()
+    lacking = partners.index[~partners["significant"] & partners["strongest_tqcc"].notna()]
+    grey = chart.to_frame().query("layer == 'may be chance'")["id"]
+    assert len(lacking) and list(grey) == list(lacking)
+    assert "ring" not in {getattr(one, "marker", "") for one in chart.layers}
+
+
+def test_the_charts_of_rarity_each_name_all_their_lines(small_example):
+    figures = dashboard.explore(small_example[0], view="distance").figures
+    chi, eta = ([one.legend for one in figures[key].layers if one.legend] for key in ("chi", "eta"))
+    assert chi == eta and "max-stable" in chi and chi[0].endswith(" km")
+
+
+def test_a_gev_of_maxima_offers_no_threshold(visit):
+    settings = visit().state.values()
+    assert VIEWS["station"].idle(settings) == {"percentile", "margins.run"}
+    for model in ("pareto", "point_process"):
+        assert not VIEWS["station"].idle({**settings, "station.model": model})
+
+
+def test_a_table_pads_no_round_number_with_zeros():
+    numbers = [14.0, 0.07, -1.0, 0.0701, 0.29996, 1234.5678]
+    assert list(map(cell, numbers)) == ["14", "0.07", "-1", "0.0701", "0.300", "1,235"]

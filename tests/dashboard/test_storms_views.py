@@ -113,7 +113,9 @@ def test_each_dot_of_a_return_level_plot_opens_its_day(view, model, small_exampl
 def test_a_counted_season_opens_a_storm_of_that_season(view, count, small_example):
     net = small_example[0]
     settings = {"stations": list(net.ids[:count]), "season": "12-3", "group.seasons": 10_000}
-    table = dashboard.explore(net, None, view, settings, run=False).figures["seasons"]
+    result = dashboard.explore(net, None, view, settings, run=False)
+    table = result.figures["seasons"]
+    assert "Each December–March is listed by the year of its end." in result.notes
     maxima, days = core.block_maxima(net, (12, 1, 2, 3)), net.to_pandas()[0]
     for season, link in zip(table.frame["Season"], table.opens, strict=True):
         date, station = link["storms.date"].split(" at ")
@@ -121,3 +123,18 @@ def test_a_counted_season_opens_a_storm_of_that_season(view, count, small_exampl
         assert station in settings["stations"] and int(date[:4]) + (date[5:7] == "12") == int(
             season
         )
+
+
+def test_zooming_in_on_a_storm_ends_a_visitors_own_zoom(visit):
+    session, own = visit(), "-98,31,1200,900"
+
+    def kept(settings):
+        session.set({"extent": own})
+        session.set(settings)
+        return session.state["extent"] == own
+
+    assert not kept({"view": "storms"}) and not kept({"storms.date": "2001-05-01"})
+    assert kept({"storms.day": 1}) and kept({"storms.date": "2002-05-01", "extent": own})
+    assert not kept({"storms.zoom": False})
+    assert kept({"storms.date": ""}) and kept({"view": "data"}) and kept({"view": "storms"})
+    assert not kept({"storms.zoom": True})
