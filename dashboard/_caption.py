@@ -93,7 +93,8 @@ def caption(view: View, context: Context, result: Result) -> str:
     """The data, years, season and settings, and any warning."""
     net, index = context.whole, context.settings["index"]
     units = f" ({net.variable.units})" if net.variable.units else ""
-    season = "" if context.months or net.step == "year" else ", all months"
+    told = context.months or net.step == "year" or "effects.season" in view.controls
+    season = "" if told else ", all months"
     parts = [f"Data: {net.label}, {net.variable.name}{units}, {context.period}{season}."]
     texts = [result.sentence, *result.notes, *result.details]
     for one in result.figures.values():

@@ -46,6 +46,7 @@ _PHONE_BODY = """@media (max-width: 640px) {
   :host > div:first-of-type { order: 1; }
   :host > div:last-of-type { order: -1; }
 }"""
+_NO_ROOM = "@media (640px < width <= 1100px) { :host { display: none !important; } }"
 _SHRINK = {"min-height": "0", "min-width": "0"}
 
 
@@ -340,8 +341,9 @@ class Page(pn.viewable.Viewer):
         elif self._drawer == "scenes":
             self._side.objects = [self._deck.panel]
         self._side.visible = self._drawer is not None
-        # Export takes the sidebar's room, so that the figures keep their shape.
+        # A drawer takes the sidebar's room, so that the figures keep their shape. Scenes need both.
         self._sidebar.panel.visible = not self._presenting and self._drawer != "share"
+        self._sidebar.panel.stylesheets = [_NO_ROOM] * (self._drawer == "scenes")
         self._header.html = bars.header(self.session, self._drawer)
 
     def _tour(self) -> None:

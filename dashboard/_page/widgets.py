@@ -24,7 +24,11 @@ def theme_params(dark: bool) -> dict[str, Any]:
     config = {
         "palette": {"primary": primary},
         "typography": {"fontSize": 12},
-        "components": {"MuiSlider": {"styleOverrides": still}},
+        "components": {
+            "MuiSlider": {"styleOverrides": still},
+            # A switch's label would keep the colour of the theme in which the page opened.
+            "MuiFormControlLabel": {"styleOverrides": {"root": {"color": "var(--ink)"}}},
+        },
     }
     return {"dark_theme": dark, "theme_config": config}
 

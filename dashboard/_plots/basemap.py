@@ -79,10 +79,11 @@ class Basemap:
         self.aspect = 1 / max(np.cos(np.radians(lat0)), 0.3) if self.flat and not world else 1.0
         #: The length of a unit of y.
         self.km_per_unit = _KM_PER_DEGREE if self.flat else 0.001
-        #: Of a station's dot on a map of the whole network, in pixels.
-        self.dot_size = float(np.clip(215 / np.sqrt(len(net.ids)), 3.5, 11))
         self.x, self.y = self.project(net.lon, net.lat)
         self.limits = self.x_limits, self.y_limits = self.frame(self.x, self.y)
+        cell = 700 * min(net.cell_size or [np.inf]) / np.ptp(self.x_limits)
+        #: Of a station's dot on a map of the whole network, in pixels.
+        self.dot_size = float(np.clip(min(215 / np.sqrt(len(net.ids)), cell), 3.5, 11))
         self._territory: tuple[object, tuple[Curves, Curves]] | None = None
 
     def project(self, lon: ArrayLike, lat: ArrayLike) -> tuple[Floats, Floats]:

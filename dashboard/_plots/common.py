@@ -14,8 +14,7 @@ from tailscope.dashboard._plots.chart import Axis, Boxes, Chart, Layer, Line, Po
 
 MONTH_NAMES = {month: calendar.month_name[month] for month in range(1, 13)}
 MONTH_TICKS: Mapping[float, str] = {month: name[:3] for month, name in MONTH_NAMES.items()}
-_ENDS = {1.0: "together 1", 2.0: "unrelated 2"}
-THETA_TICKS: Mapping[float, str] = {k / 4: f"{k / 4:g}" for k in (5, 6, 7)} | _ENDS
+THETA_TICKS = {1: "together 1", 1.25: "1.25", 1.5: "1.5", 1.75: "1.75", 2: "unrelated 2"}
 
 
 def station_map(

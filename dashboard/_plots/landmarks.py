@@ -83,8 +83,8 @@ class Landmarks:
         self._lines: list[Layer] = [self._graticule(), self.ground.rivers, *self.ground.borders]
         count = int(np.prod(pixels) / _PIXELS_PER_TOWN) + 2 if width_km < _TOWNS_KM else 0
         self.towns, names = self._towns(count)
-        self._lines += [self.towns, names]
-        self._top = self._scale_bar()
+        self._lines.append(self.towns)
+        self._top = [names, *self._scale_bar()]
         sources = {"Outlines": "Natural Earth"}
         sources |= {"Rivers": "GSHHG"} if np.size(self.ground.rivers.x) else {}
         sources |= {"Towns": "GeoNames"} if names.text else {}
@@ -98,7 +98,7 @@ class Landmarks:
         self._growth = float(np.sqrt(whole / self._unit[0]))
 
     def stack(self, layers: Sequence[Layer], on_screen: bool = True) -> list[Layer]:
-        """All layers from the bottom up: borders and towns lie over surfaces and under marks.
+        """All layers from the bottom up: borders lie under marks, and towns' names over them.
 
         On paper, the coordinates and the credit stand outside the frame.
         """

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from tailscope.dashboard._plots.markup import asset
 from tailscope.dashboard._plots.theme import Theme
 
 _TAP_PIXELS = 12
-#: A y label wraps beyond this many characters times the type's size, or a low chart would clip it.
+#: Beyond this many characters times the type's size, a y label has its unit on a second line.
 _TALL = 360
 _END_HOVER = asset("end_hover.js")
 _UNCOVERED = "return above.every((source) => source.inspected.indices.length === 0)"
@@ -108,9 +107,10 @@ class LiveChart:
 
     def _frame(self) -> None:
         self.figure.xaxis.axis_label = _plain(self.chart.x.label)
-        self.figure.yaxis.axis_label = _plain(
-            fill(self.chart.y.label, _TALL // self._theme.font_px)
-        )
+        label = self.chart.y.label
+        if len(label) * self._theme.font_px > _TALL:
+            label = label.replace(" (", "\n(", 1)
+        self.figure.yaxis.axis_label = _plain(label)
         if (limits := self.chart.limits()) != self._limits:
             for span, (low, high) in zip(self._spans, limits, strict=True):
                 span.update(start=low, end=high, reset_start=low, reset_end=high)

@@ -115,7 +115,7 @@ class LiveMap(LiveChart):
             return kind(xs="xs", ys="ys", **look)
         if isinstance(layer, Labels):
             look |= {"background_fill_color": self._theme.color("paper"), "border_radius": 2}
-            return models.Text(x="x", y="y", text="text", background_fill_alpha=0.8, **look)
+            return models.Text(x="x", y="y", text="text", background_fill_alpha=0.7, **look)
         if colored(layer):
             look["fill_color"] = {"field": "shade", "transform": self._paints}
         if isinstance(layer, Boxes):

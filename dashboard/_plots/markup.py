@@ -164,12 +164,12 @@ def grid_style(layout: Iterable[str]) -> dict[str, str]:
 
 def card_style(name: str, figure: Figure) -> dict[str, str]:
     """CSS that puts a card in its place, and keeps it tall enough to be read."""
-    least, stacked, ems = 7.0, "auto", "calc({:g} * var(--text))".format
+    least, stacked = 90, "auto"
     if isinstance(figure, Table):
-        least = 4.8 + 1.75 * min(len(figure.frame), _LEAST_ROWS)
+        least = 62 + 23 * min(len(figure.frame), _LEAST_ROWS)
     elif isinstance(figure, Chart):
-        least, stacked = 12, ems(30 if figure.basemap else 22)
-    return {**CARD_STYLE, "grid-area": name, "min-height": ems(least), "--stacked": stacked}
+        least, stacked = 156, f"calc({30 if figure.basemap else 22} * var(--text))"
+    return {**CARD_STYLE, "grid-area": name, "min-height": f"{least}px", "--stacked": stacked}
 
 
 def narrow_grid(selector: str) -> str:

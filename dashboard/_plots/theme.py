@@ -34,9 +34,10 @@ _ROLES = {
 _PALETTES = {
     "sequential": (("magma", 1.0, 0.18), ("magma", 0.15, 1.0)),
     "reversed": (("magma", 0.18, 1.0), ("magma", 1.0, 0.15)),
-    "diverging": (("RdBu", 0.97, 0.03),) * 2,
-    "wetter": (("BrBG", 0.03, 0.97),) * 2,
-    "colder": (("RdBu", 0.03, 0.97),) * 2,
+    # These stop short of their darkest colours, on which a ring would be lost.
+    "diverging": (("RdBu", 0.9, 0.1),) * 2,
+    "wetter": (("BrBG", 0.12, 0.88),) * 2,
+    "colder": (("RdBu", 0.1, 0.9),) * 2,
 }
 
 

@@ -190,10 +190,10 @@ def _slopes(
     control = "p <" if options.fdr_method == "none" else "a false discovery rate of"
     others = [_driver(context, one) for one in settings[parameter] if one != covariate]
     held = f", with {' and '.join(others)} held fixed" if others else ""
-    where, driver = "near" if settings["pool"] else "at", _driver(context, covariate)
+    where, driver = "around" if settings["pool"] else "at", _driver(context, covariate)
     counts = {"rises": (significant & (z > 0)).sum(), "falls": (significant & (z < 0)).sum()}
     moves = " and ".join(f"{verb} {where} {count:,}" for verb, count in counts.items() if count)
-    finding = f"as {driver} goes up, {subject} of extremes {moves} of them beyond chance"
+    finding = f"as {driver} goes up, {subject} of extremes clearly {moves} of them"
     if not moves:
         finding = f"no change in {subject} of extremes with {driver} stands out from chance"
     sentence = f"Over {context.place}{held}, {finding}."

@@ -25,9 +25,10 @@ from tailscope.dashboard._views.tail import (
     when,
 )
 
-_LAYOUT = ("map map histogram",) * 3 + ("map map pairs",) * 3 + ("map map check",) * 2
+_LAYOUT = ("map map histogram",) * 4 + ("map map pairs",) * 5 + ("map map check",) * 3
 _TOP = 15
 _SHORT = SYMBOLS | {"tqcc": "q"}
+_READING = "q is a score, not a probability; χ is the share of extreme days that coincide."
 
 
 def compute(context: Context) -> Result:
@@ -77,7 +78,7 @@ def _overview(context: Context, found: core.TailDependence) -> Result:
             values if region is None else values[region],
             _label(context),
         ),
-        "pairs": _pairs(context, f"Strongest pairs within {radius}", top),
+        "pairs": _pairs(context, f"{_best(context)} pairs within {radius}", top),
         "check": _null_check(context, found, tests, region),
     }
     rates = core.rejection_rates(tests)
@@ -87,19 +88,21 @@ def _overview(context: Context, found: core.TailDependence) -> Result:
             "choose more years."
         )
     else:
+        share, count = rates["significant"], tests["significant"].sum()
+        linked = f"{share:.1%}" if share >= 0.01 else how_many(count)
         sentence = (
-            f"Extremes {when(found.lag)} are linked beyond chance in {rates['significant']:.1%} of "
+            f"Extremes {when(found.lag)} are linked beyond chance in {linked} of "
             f"the {counted(int(rates['tested']), 'pair')} within {radius}{where} "
             f"({context.period}, days above percentile {found.percentile:g})."
         )
-        if len(top):
+        if len(top) and (count or measure != "tqcc"):
             lead = top.iloc[0]
             sentence += (
-                f" The strongest link is between {context.name(lead['source'])} and "
+                f" The {_best(context).lower()} link is between {context.name(lead['source'])} and "
                 f"{context.name(lead['target'])} ({_SHORT[measure]} = {lead[measure]:.3f})."
             )
     hint = "Tap a station, Shift-tap a second for the pair, or drag around a region."
-    notes = [*data_notes(context, found), *_dry_note(tests, measure), _reading(context), hint]
+    notes = [*data_notes(context, found), *_dry_note(tests, measure), _READING, hint]
     return Result(
         sentence, figures, _LAYOUT, notes, poor_tail_warning(context, found, region or ())
     )
@@ -130,13 +133,13 @@ def _one_station(context: Context, found: core.TailDependence) -> Result:
     figures: dict[str, Figure] = {
         "map": chart,
         "histogram": histogram(f"{symbol} with {name}", values, _label(context)),
-        "pairs": _pairs(context, "Strongest partners", top),
+        "pairs": _pairs(context, f"{_best(context)} partners", top),
         "check": _null_check(context, found, pairs, None, station),
     }
     if len(top):
         lead = top.iloc[0]
         sentence = (
-            f"Extremes at {name} go most closely with those {when(found.lag)} at "
+            f"Extremes at {name} go most clearly with those {when(found.lag)} at "
             f"{context.name(lead['target'])}, {lead['distance_km']:,.0f} km away "
             f"(q = {lead['tqcc']:.3f}, χ = {lead['chi']:.2f}). It is linked beyond chance with "
             f"{how_many(significant.sum())} of the {counted(pairs['tqcc'].count(), 'station')} "
@@ -147,7 +150,7 @@ def _one_station(context: Context, found: core.TailDependence) -> Result:
     else:
         sentence = f"{name} has too few extreme days in {context.period}. Choose more years."
     hint = "Shift-tap a second station for the pair, or tap empty ground to go back."
-    notes = [*data_notes(context, found), *_dry_note(pairs, measure), _reading(context), hint]
+    notes = [*data_notes(context, found), *_dry_note(pairs, measure), _READING, hint]
     warning = poor_tail_warning(context, found, [station, *top["target"]])
     return Result(sentence, figures, _LAYOUT, notes, warning)
 
@@ -158,9 +161,9 @@ def _discounted(context: Context) -> bool:
     return options.measure == "tqcc" and options.rank_by == "strength"
 
 
-def _reading(context: Context) -> str:
-    order = " Pairs are ranked by their evidence, not by q alone." * _discounted(context)
-    return f"q is a score, not a probability; χ is the share of extreme days that coincide.{order}"
+def _best(context: Context) -> str:
+    """Ranked by their evidence, the first pairs need not have the largest q."""
+    return "Clearest" if _discounted(context) else "Strongest"
 
 
 def _label(context: Context) -> str:
@@ -189,7 +192,7 @@ def _map(
         context.whole,
         title,
         values,
-        scale,
+        replace(scale, low=0) if _discounted(context) and scale.high > 0 else scale,
         hover=hover,
         marked=marked,
         marked_legend="may be chance" if overview else "significant by TQCC",
@@ -270,7 +273,8 @@ VIEWS = [
         ],
         sliders=["percentile", "lag"],
         method=f"{METHOD} “q above chance” takes off what the same two records would give with no "
-        "link. χ is the share of one station's extreme days that are extreme at the other too. If "
+        "link. The clearest pairs have the most evidence, which grows with the record's length. "
+        "χ is the share of one station's extreme days that are extreme at the other too. If "
         "χ-bar stays below 1 while χ falls with the percentile, the link fades for the rarest "
         "events. The map's tests allow for there being many pairs. The null check repeats them on "
         "records that are years apart, where no link can be real.",

@@ -25,6 +25,8 @@ _PHASE_COLORS = {"La Niña": "nina", "low": "nina", "neutral": "third"}
 _MOST_DOTS = 3000
 #: Groups are compared where the curve is about half-way up, and differences show most.
 _MIDWAY = 1.65
+#: The ranks of fewer years than this look alike, which lengthens the fitted range by half or more.
+_FEW_YEARS = 20
 
 
 class DistanceOptions(Options):
@@ -101,7 +103,7 @@ def _fit(
     max_km: float,
     follow_index: bool,
 ) -> "dict[str, MaxStableFit | str]":
-    """Each group's fit, or why it has none."""
+    """Each group's fit, or why it has none. A sparse network may need twice the distance."""
     fits: dict[str, MaxStableFit | str] = {}
     if follow_index and labels is not None:
         maxima = comparable(net, maxima, labels)
@@ -109,7 +111,10 @@ def _fit(
     for key in keys:
         rows = maxima if labels is None else maxima[labels.astype(str) == key]
         try:
-            fits[key] = core.fit_maxstable_network(net, rows, family, max_km)
+            fits[key] = fit = core.fit_maxstable_network(net, rows, family, max_km)
+            if not fit.converged:
+                wider = core.fit_maxstable_network(net, rows, family, 2 * max_km)
+                fits[key] = wider if wider.converged else fit
         except core.InputError as error:
             fits[key] = str(error)
     return fits
@@ -160,6 +165,11 @@ def compute(context: Context) -> Result:
     if incomplete := maxima.attrs["incomplete"]:
         block_name = "month" if monthly else "season" if context.months else "year"
         notes.append(f"Left out as incomplete: {counted(incomplete, f'station-{block_name}')}.")
+    first, last = net.years
+    if fits and (options.split == "phase" or last - first < _FEW_YEARS):
+        notes.append("From so few years, the dashed model makes extremes reach too far.")
+    if any(fit.settings["radius_km"] > options.fit_km for fit in fits.values()):
+        notes.append(f"To converge, the model takes pairs out to {2 * options.fit_km:,.0f} km.")
     if (fit := fits.get(front[0].key)) and fit.caution:
         details.append(f"In the model for {front[0].name}, {fit.caution}")
     warning = ""

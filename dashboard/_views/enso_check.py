@@ -29,6 +29,8 @@ class HeldOutOptions(Options):
 
 def compute(context: Context) -> Result:
     context.require_index()
+    if context.whole.step == "year":
+        raise core.InputError("This check holds out months. Load daily or monthly values.")
     maxima = context.cached(core.block_maxima, context.region, "month")
     tested = stability_map(context)
     rejected = tested.tests[tested.tests["rejected"]]

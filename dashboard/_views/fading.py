@@ -10,10 +10,10 @@ from tailscope.dashboard._plots.chart import Axis, Band, Chart, Figure, Layer, L
 from tailscope.dashboard._view import Context
 
 _TITLES = {
-    "chi": "Are rarer extremes shared as often?",
-    "eta": "Does the link last for the rarest?",
+    "chi": "Extremes shared",
+    "eta": "Does the link last?",
 }
-_LABELS = {"chi": "Share in common, χ", "eta": "η (1: lasts; 0.5: no link)"}
+_LABELS = {"chi": "χ (share)", "eta": "η (0.5: unrelated)"}
 _MODELS = {
     "max_stable": ("max-stable", "alert"),
     "gaussian": ("Gaussian", "second"),

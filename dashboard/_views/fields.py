@@ -14,7 +14,7 @@ from tailscope.dashboard._plots.basemap import basemap_of
 from tailscope.dashboard._plots.chart import Figure, Image, Scale
 from tailscope.dashboard._settings import Options
 from tailscope.dashboard._view import Context, Result, View
-from tailscope.dashboard._views.parts import how_many
+from tailscope.dashboard._views.parts import how_many, sites
 from tailscope.dashboard._views.two_step import CONTROLS, OPTIONS, Fitted
 
 _FIELDS, _CELLS = 20, 1600
@@ -84,8 +84,8 @@ def compute(context: Context) -> Result:
     }
     rare = core.gev_return_level(10, 0, 1, 0)
     sentence = (
-        f"In this simulated season, {how_many((simulated > rare).sum())} of the {len(simulated):,} "
-        f"stations passed their 10-year level. In the data's {observed.name}, "
+        f"In this simulated season, {how_many((simulated > rare).sum())} of the "
+        f"{sites(context, len(simulated))} passed their 10-year level. In {observed.name}, "
         f"{how_many((observed > rare).sum())} of {observed.count():,} did."
     )
     notes = ["The two seasons are unrelated: compare the size and texture of their patches."]

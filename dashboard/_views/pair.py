@@ -97,7 +97,7 @@ def _scatter(context: Context, detail: PairDetail, names: tuple[str, str]) -> Ch
         (left, right), (bottom, top) = ((one.min(), one.max()) for one in (x, y))
         ux, uy = x[zx <= u].max(), y[zy <= u].max()
     else:
-        x, y, threshold, ux, uy = zx, zy, f"threshold {u:.1f}", u, u
+        x, y, threshold, ux, uy = zx, zy, "threshold", u, u
         left = bottom = float(np.min(np.r_[x, y, 1])) / 1.3
         right = top = 1.6 * float(np.max(np.r_[x, y, 10]))
         across, up = (Axis(f"{name} (unit Fréchet)", (left, right), log=True) for name in names)

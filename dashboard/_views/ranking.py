@@ -22,7 +22,7 @@ from tailscope.dashboard._plots.chart import (
 from tailscope.dashboard._plots.common import THETA_TICKS
 from tailscope.dashboard._settings import Options, Settings
 from tailscope.dashboard._view import Action, Context, Result, View
-from tailscope.dashboard._views.parts import amount
+from tailscope.dashboard._views.parts import amount, sites
 from tailscope.dashboard._views.two_step import (
     CONTROLS,
     OPTIONS,
@@ -97,8 +97,8 @@ def compute(context: Context) -> Result:
     reach = current.distance_at(1.7)
     fades = f"reaches 1.7 at {reach:,.0f} km" if np.isfinite(reach) else "stays below 1.7"
     sentence = (
-        f"Among {len(found.ids):,} stations ({context.period}), the extremal coefficient of the "
-        f"model in use ({found.fit.settings['model']}) {fades}."
+        f"Among {sites(context, len(found.ids))} ({context.period}), the extremal coefficient of "
+        f"the model in use ({found.fit.settings['model']}) {fades}."
     )
     if table is not None:
         figures["table"] = _table(table, current.model.label)

@@ -11,7 +11,7 @@ from tailscope.core.risk.record import beside_the_record
 from tailscope.dashboard._plots.chart import Axis, Band, Chart, Figure, Line, Points, Scale, Table
 from tailscope.dashboard._settings import Options
 from tailscope.dashboard._view import Context, Pending, Result, View
-from tailscope.dashboard._views.parts import amount
+from tailscope.dashboard._views.parts import amount, sites
 from tailscope.dashboard._views.risk import RiskOptions
 from tailscope.dashboard._views.storm_links import season_links
 from tailscope.dashboard._views.two_step import CONTROLS, INTERVAL_CONTROLS, METHOD, OPTIONS, Fitted
@@ -78,7 +78,7 @@ def compute(context: Context) -> Result:
     if not row["hits"]:
         chance = f"below {_odds(row['upper'])}: none of {seasons:,} simulated seasons had it"
     sentence = (
-        f"The chance that at least {k} of these {len(ids):,} stations pass their own {period}-year "
+        f"The chance that at least {k} of {sites(context, len(ids))} pass their own {period}-year "
         f"level in one season ({context.period}) is {chance}. "
         f"{beside_the_record(row, period, fit.settings['months'])}"
     )

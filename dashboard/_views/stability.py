@@ -104,15 +104,19 @@ def compute(context: Context) -> Result:
     sentence = (
         f"Over {context.place} ({context.period}), max-stability is rejected in "
         f"{how_many(len(rejected))} of {counted(len(tests), 'test')}, one for each "
-        f"{'window' if yearly else 'window and month'}. That is {len(rejected) / len(tests):.0%}, "
-        f"where chance alone would give {level:.0%}."
+        f"{'window' if yearly else 'window and month'}."
     )
-    notes = [*found.notes, "The test is weak, so passing it proves little."]
+    if len(rejected):
+        sentence += f" That is {len(rejected) / len(tests):.0%}, where chance gives {level:.0%}."
+    notes = [
+        "Max-stable means that the rarest events cover as much ground as ordinary heavy ones.",
+        "The test is weak, so passing it proves little.",
+    ]
     typical = (
         f"A typical test has {tests['n_sites'].median():.0f} stations, and "
         f"{tests['n_blocks'].median():.0f} years without a gap or a dry month."
     )
-    return Result(sentence, figures, layout, notes, details=[typical])
+    return Result(sentence, figures, layout, notes, details=[*found.notes, typical])
 
 
 def _month_list(months: list[int]) -> str:

@@ -20,7 +20,7 @@ from tailscope.dashboard._plots.common import MONTH_NAMES, station_map
 from tailscope.dashboard._settings import Options, Settings
 from tailscope.dashboard._view import REGION, Action, Context, Result
 from tailscope.dashboard._views.gev import FIT_CONTROLS, MarginOptions, margin_arguments
-from tailscope.dashboard._views.parts import figure, sentence_case, unconverged
+from tailscope.dashboard._views.parts import figure, sentence_case, sites, unconverged
 
 #: Without a lasso, a network of up to _WHOLE stations is fitted whole, a larger one in part.
 _WHOLE, _NEARBY = 100, 40
@@ -148,7 +148,7 @@ def stations(context: Context) -> tuple[core.Network, str]:
         near = context.cached(_around, net, tuple(sorted(picked)), _FEWEST)
         return near, f"So few stations are fitted together with their neighbours, {_FEWEST} in all."
     where = "nearest the selection" if picked else "where the network is densest"
-    hint = f"The fit takes the {_NEARBY} stations {where}. Lasso a region to choose others."
+    hint = f"The fit takes the {sites(context, _NEARBY)} {where}. Lasso a region to choose others."
     return context.cached(_around, net, tuple(sorted(picked)), _NEARBY), hint
 
 

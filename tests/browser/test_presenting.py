@@ -83,3 +83,12 @@ def test_play_keeps_the_scale_and_an_export_has_the_drawn_numbers(visitor, simul
     )["max_chi"]
     table = pd.read_csv(path, comment="#").query("layer == 'stations'")
     np.testing.assert_allclose(table["value"], expected, rtol=1e-12)
+
+
+def test_a_switch_follows_the_theme_and_the_first_view_fits_a_projector(visitor, simulated_server):
+    page = visitor.open(simulated_server.url).page
+    visitor.press("theme")
+    expect(page.get_by_text("Significant only")).to_have_css("color", "rgb(230, 235, 242)")
+    visitor.press("present")
+    expect(page.locator(".bar")).to_be_hidden()
+    expect(page.locator("tr", has_text="(no link)")).to_be_in_viewport(ratio=0.9)

@@ -42,6 +42,15 @@ def test_the_map_arrives_before_its_result_and_is_not_changed_by_it(visit, small
     assert (live_map(page).chart.scale == scale) == lock
 
 
+def test_a_view_that_cannot_apply_shows_no_controls(visit):
+    session = visit()
+    page = Page(session)
+    session.set({"view": "enso-effects"})
+    assert page._toolbar.objects
+    session.set({"index": ""})
+    assert not page._toolbar.objects
+
+
 def test_two_visitors_share_no_model(visit):
     models = []
     for session in visit(), visit():

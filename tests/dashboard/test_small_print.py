@@ -135,3 +135,21 @@ def test_a_gev_of_maxima_offers_no_threshold(visit):
 def test_a_table_pads_no_round_number_with_zeros():
     numbers = [14.0, 0.07, -1.0, 0.0701, 0.29996, 1234.5678]
     assert list(map(cell, numbers)) == ["14", "0.07", "-1", "0.0701", "0.300", "1,235"]
+
+
+def test_a_coarse_grid_opens_on_a_model_that_converged(shared):
+    result = dashboard.explore(core.read(shared / "data/formats/netcdf_grid"), view="distance")
+    assert result.figures["table"].frame.iloc[:, -1].notna().all()
+    assert "To converge, the model takes pairs out to 500 km." in result.notes
+
+
+def test_without_a_link_the_overview_names_no_pair(small_example):
+    result = dashboard.explore(small_example[0], settings={"lag": 20})
+    assert "beyond chance in none of" in result.sentence and "between" not in result.sentence
+    assert result.figures["map"].scale.low == 0
+
+
+@pytest.mark.parametrize("split", ["none", "phase"])
+def test_the_model_of_a_phase_is_said_to_reach_too_far(split, small_example):
+    result = dashboard.explore(*small_example, "distance", {"distance.split": split})
+    assert ("reach too far" in " ".join(result.notes)) == (split == "phase")
