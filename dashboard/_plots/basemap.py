@@ -192,6 +192,7 @@ class Basemap:
             whole = shapely.linestrings(points, indices=line)
             shapes = shapely.get_parts(shapely.clip_by_rect(whole, *bounds))
         thinned = shapely.simplify(shapes, 0.7 * pixel, preserve_topology=False)
+        thinned = thinned[shapely.length(thinned) > 0]  # a small loop can shrink to a point
         x, y = self.project(*_joined(shapely.segmentize(thinned, min(40 * pixel, 2))).T)
         return tuple(np.where(np.isfinite(x + y), [x, y], np.nan))
 

@@ -8,6 +8,7 @@ from scipy.spatial import cKDTree
 
 from tailscope import core
 from tailscope.dashboard._plots.basemap import basemap_of
+from tailscope.dashboard._plots.theme import Theme
 
 
 @pytest.fixture(params=["simulated", "ushcn"])
@@ -17,7 +18,7 @@ def served(request):
 
 
 def assert_dots_match_the_colour_bar(visitor, values):
-    """On screen, each dot that no other touches has the bar's colour for its value."""
+    """On screen, each dot that no other touches has the bar's colour for its value, or is grey."""
     low, high, palette = visitor.page.evaluate(
         """() => [...Bokeh.documents[0].all_models].filter((model) => model.type === "ColorBar")
             .map(({color_mapper: m}) => [m.low, m.high, m.palette])[0]"""
@@ -27,8 +28,10 @@ def assert_dots_match_the_colour_bar(visitor, values):
     alone = (cKDTree(pixels).query(pixels, [2])[0][:, 0] > 10) & np.isfinite(values)
     alone &= ~np.isin(x, visitor.column("map", "poor tail", "x"))
     steps = np.clip((values[alone] - low) / (high - low) * len(palette), 0, len(palette) - 1)
-    assert len(set(steps.astype(int))) > 10
+    grey = np.isin(x[alone], visitor.column("map", "may be chance", "x"))
+    assert len(set(steps[~grey].astype(int))) > 10
     expected = 255 * to_rgba_array(palette)[steps.astype(int), :3]
+    expected[grey] = 255 * to_rgba_array(Theme().color("rule"))[0, :3]
     np.testing.assert_allclose(visitor.colors(pixels[alone]), expected, atol=1)
     return np.flatnonzero(alone)
 
@@ -53,12 +56,15 @@ def test_tap_slide_and_lasso(visitor, served):
     tip = visitor.hover(one)
     assert net.stations["name"][one] in tip and regional["strongest"][one] in tip
 
-    visitor.slide("Lag", 1)
+    visitor.slide("Threshold percentile", 1)
     assert_dots_match_the_colour_bar(visitor, drawn())
+    visitor.slide("Lag", 1)
+    lagged = core.tail_dependence(net, 95.5, 1, None, None).regional_partners()
+    np.testing.assert_array_equal(drawn(), lagged["above_chance"])
 
     station, neighbour = net.ids[core.great_circle_km(net.lon, net.lat, -98, 39).argsort()[[0, 3]]]
     visitor.tap(station)
-    visitor.slide("Threshold percentile", 2)
+    visitor.slide("Threshold percentile", 1)
     found = core.tail_dependence(net, percentile=96, lag=1, order=None, floor=None)
     partners = found.from_station(station).set_index("target").reindex(net.ids)
     np.testing.assert_array_equal(drawn(), partners["above_chance"])

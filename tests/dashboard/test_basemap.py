@@ -105,3 +105,8 @@ def test_regions_have_names():
     austin = np.array([-97.74]), np.array([30.27])
     names = [name for name, rings in outlines.regions().items() if outlines.inside(*austin, rings)]
     assert names == ["United States", "Texas, United States"]
+
+
+def test_a_loop_that_is_thinned_to_a_point_is_left_out(small_example):
+    x, _ = Basemap(small_example[0]).outline("coasts", (-104.6146, 19.6858, -80.8018, 49.99), 3.758)
+    assert np.isfinite(x).sum() > 100
