@@ -114,7 +114,7 @@ def _key(layer: Layer, theme: Theme) -> str:
 
 def legend_layers(chart: Chart) -> list[Layer]:
     """The layers that have a legend entry and something to show."""
-    return [layer for layer in chart.layers if layer.legend and np.size(layer.extent()[0])]
+    return [one for one in chart.layers if one.legend and np.isfinite(one.extent()[1]).any()]
 
 
 def every_key(chart: Chart, layers: Iterable[Layer]) -> dict[Layer, str]:

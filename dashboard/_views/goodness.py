@@ -73,7 +73,7 @@ def compute(context: Context) -> Result:
             surface=False,
             zoom_to=zoom(context),
         ),
-        "spread": histogram("Distances", distance, _DISTANCE)
+        "spread": histogram("The size of those gaps", distance, _DISTANCE)
         if tests is None
         else uniform_chart(p),
         "worst": Table("The worst fits", frame, [[one] for one in worst.index]),

@@ -69,7 +69,7 @@ def compute(context: Context) -> Result:
     }
     notes = [
         *data_notes(context, found),
-        "At grey stations no partner stands out, so the strongest may be chance.",
+        "Grey: no partner stands out. With so many tried, that test is stricter than the Map's.",
         "Lasso dots in any figure to find them in the others.",
     ]
     details = [f"Partners are compared by {symbol}."]

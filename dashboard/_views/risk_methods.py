@@ -41,6 +41,7 @@ def compute(context: Context) -> Result:
             change_scale(context, label, table[main]) if name else Scale.of(label, table[main]),
             marked=table["slope_p"] < 0.05 if name else None,
             marked_legend="p < 5% alone",
+            zoom_to=list(found.ids),
         ),
         "table": _table(summary),
     }

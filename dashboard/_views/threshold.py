@@ -64,11 +64,11 @@ def compute(context: Context) -> Result:
         f"{context.whole.variable.units}, passed on {counted((days > threshold).sum(), 'day')}"
     )
     if np.isfinite(index):
-        sentence += f", in spells of {1 / index:.2f} days on average (extremal index {index:.2f})"
+        sentence += f", in clusters of {1 / index:.1f} on average (extremal index {index:.2f})"
     notes = [
         "The dashed line is this threshold. It is high enough if, to its right, the mean excess is "
         "straight and the shape and scale are level, within their 95% bands.",
-        "Saw teeth come from rounded measurements.",
+        "Saw teeth come from rounded values. A wet season also counts as clustering.",
     ]
     layout = ("map map excess extremal", "map map shape scale")
     return Result(sentence + ".", figures, layout, notes)

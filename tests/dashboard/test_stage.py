@@ -62,6 +62,12 @@ def test_a_table_sorts_all_its_rows_and_they_keep_their_settings(shown):
     assert asked == [{"seed": 299}]
 
 
+def test_a_legend_leaves_out_marks_that_have_no_values_yet(shown):
+    layers = [Points(name, [1], [y], legend=name) for name, y in [("ready", 1), ("due", np.nan)]]
+    heading = shown(Chart("", layers))[0].heading.html
+    assert "ready" in heading and "due" not in heading
+
+
 def every_kind(n, top):
     x = np.arange(1.0, n + 1)
     layers = [
