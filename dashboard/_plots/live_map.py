@@ -154,6 +154,8 @@ class LiveMap(LiveChart):
                 renderer.glyph.size = size = self._around.size(layer)
                 if layer.marker == "ring":
                     renderer.glyph.line_width = ring_width(size)
+                elif colored(layer):  # a large dot needs a firmer edge, to show on the surface
+                    renderer.glyph.line_width = 0.9 if size > 8 else 0.5
 
     def reported(self, shown: dict[str, Any]) -> None:
         """The browser has sized the map, or the visitor has moved it."""
