@@ -1,11 +1,13 @@
 """exp and log in plain arithmetic, so that loops calling them vectorise on any processor.
 
-Both are within 1e-15 of the exact value, relatively. Call them from a `vector_kernel`.
+Both are within 1e-15 of the exact value, relatively. Call them from a `vector_kernel`. A value in
+single precision is worked on in it, to within 1e-5; cast the result back to keep it so.
 """
 
 import math
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
@@ -42,11 +44,41 @@ def _mul_add(_typing: Any, _a: Any, _b: Any, _c: Any) -> Any:
 
 _EXP = tuple(1 / math.factorial(k) for k in range(12, -1, -1))
 _LOG = tuple(2 / k for k in range(19, 0, -2))
+_F32 = np.float32
+_SINGLE_EXP, _SINGLE_LOG = tuple(map(_F32, _EXP[-7:])), tuple(map(_F32, _LOG[-4:]))
+
+
+@inline
+def is_single(x: Any) -> bool:
+    """Whether x is in single precision. The compiler settles this, and drops the other branch."""
+    return np.float64(type(x)(0.1)) != 0.1
+
+
+@inline
+def _single_exp(x: Any) -> Any:
+    x = min(max(x, _F32(-60)), _F32(60))
+    k = np.floor(x * _F32(1 / math.log(2)) + _F32(0.5))
+    r, total = x - k * _F32(math.log(2)), _F32(0)
+    for coefficient in _SINGLE_EXP:
+        total = total * r + coefficient
+    return total * np.int32((np.int32(k) + 127) << 23).view(np.float32)
+
+
+@inline
+def _single_log(x: Any) -> Any:
+    shifted = np.int32(_F32(x).view(np.int32) + (0x3F800000 - 0x3F3504F3))
+    m = np.int32((shifted & 0x007FFFFF) + 0x3F3504F3).view(np.float32)
+    s, total = (m - _F32(1)) / (m + _F32(1)), _F32(0)
+    for coefficient in _SINGLE_LOG:
+        total = total * s * s + coefficient
+    return _F32(np.int32((shifted >> 23) - 127)) * _F32(math.log(2)) + s * total
 
 
 @inline
 def exp(x: float) -> float:
-    """e ** x, with x clipped to [-708, 709]."""
+    """e ** x, with x clipped to [-708, 709], or in single precision to [-60, 60]."""
+    if is_single(x):
+        return _single_exp(_F32(x))
     x = -708.0 if x < -708.0 else x
     x = 709.0 if x > 709.0 else x
     rounded = _bits(_mul_add(x, 1 / math.log(2), _ROUNDER))
@@ -61,6 +93,8 @@ def exp(x: float) -> float:
 @inline
 def log(x: float) -> float:
     """The natural logarithm of a positive, finite, normal number; anything else gives nonsense."""
+    if is_single(x):
+        return _single_log(_F32(x))
     shifted = _bits(x) + (0x3FF0000000000000 - _ROOT_HALF_BITS)
     k = _real((shifted >> 52) & 0x7FF | _TWO_52_BITS) - (2.0**52 + 1023)
     m = _real((shifted & 0x000FFFFFFFFFFFFF) + _ROOT_HALF_BITS)

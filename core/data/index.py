@@ -115,8 +115,8 @@ def _by_month(index: pd.Series) -> pd.Series:
     return index.to_period("M") if isinstance(index.index, pd.DatetimeIndex) else index
 
 
-def _read(index: pd.Series) -> tuple[_Meaning, pd.Series]:
-    """What the values mean now, and the longest record that is known on their scale.
+def _read(index: pd.Series, whole: bool = True) -> tuple[_Meaning, pd.Series]:
+    """What the values mean now, and if `whole`, the longest record that is known on their scale.
 
     The values are compared with those that the meaning was attached to. A meaning that the user
     has set in `attrs` is taken at its word.
@@ -132,7 +132,7 @@ def _read(index: pd.Series) -> tuple[_Meaning, pd.Series]:
     values = np.frombuffer(base64.b64decode(text), "<f8")
     then = pd.Series(values, pd.PeriodIndex.from_ordinals(first + np.arange(len(values)), freq="M"))
     if line := _exact_line(then.reindex(now.index).to_numpy(), now.to_numpy()):
-        return meaning.after(*line), now.combine_first(line[0] * then + line[1])
+        return meaning.after(*line), now.combine_first(line[0] * then + line[1]) if whole else now
     if meaning.absolute:
         then, now_anomalies = (one - _climatology(one) for one in (then, now))
         return meaning.after(_rough_line(then, now_anomalies)[0] or 1, 0), now
@@ -209,12 +209,12 @@ def standard_index(index: pd.Series, *, phases: str | None = None) -> pd.Series:
 
 def el_nino_sign(index: pd.Series) -> int:
     """1 if the index rises in El Niño, -1 if it falls, and 0 if it is not known to be ENSO."""
-    return _read(index)[0].el_nino_sign
+    return _read(index, False)[0].el_nino_sign
 
 
 def index_units(index: pd.Series) -> str:
     """The unit of the values; empty if they have none."""
-    return _read(index)[0].units
+    return _read(index, False)[0].units
 
 
 def neutral_value(index: pd.Series, months: Iterable[int] | None = None) -> float:

@@ -56,11 +56,12 @@ def all_partners(
 ) -> pd.DataFrame:
     """The table of `TailDependence.all_partners`."""
     count = len(net.ids)
-    near = nearest(net.lon, net.lat, min(_FLOOR_NEIGHBOURS, count - 1))
-    rows = np.arange(count)
-    close = engine.listed(np.repeat(rows, near.shape[1]), near.ravel(), measure != "tqcc")
-    usual, rules = close[measure], None
-    if measure == "tqcc" and rank_by == "strength":
+    rows, by_strength, rules = np.arange(count), measure == "tqcc" and rank_by == "strength", None
+    if by_strength or floor is None:
+        near = nearest(net.lon, net.lat, min(_FLOOR_NEIGHBOURS, count - 1))
+        close = engine.listed(np.repeat(rows, near.shape[1]), near.ravel(), measure != "tqcc")
+        usual = close[measure]
+    if by_strength:
         with np.errstate(invalid="ignore"):
             typical = max(_median(close["strength"] / usual, 1.0), 1.0)
         rules = Rules(TIED * 4 * engine.order, typical, lots_of(net.ids))
@@ -75,17 +76,19 @@ def all_partners(
     for role, name, extreme, who in zip(ROLES, names, extremes, partners, strict=True):
         known = who >= 0
         km = great_circle_km(net.lon, net.lat, net.lon[who], net.lat[who])
-        columns[role] = net.ids[who].where(known)
+        columns[role] = net.ids.array.take(who, allow_fill=True)
         columns[f"{role}_km"] = np.where(known, km, np.nan)
         columns[name] = extreme
-        pair = engine.listed(rows, who % count, measure != "tqcc")
+        pair = {measure: extreme}
+        if rules or role == "strongest":
+            pair = engine.listed(rows, who % count, measure != "tqcc")
         added[f"{role}_{measure}"] = np.where(known, pair[measure], np.nan)
         if role == "strongest":
             chance = _chance(pair, measure, engine) * (count - 1)
             added["above_chance"] = np.where(known, pair["above_chance"], np.nan)
             added["stands_out"] = known & (chance <= significance)
         if role == "weakest":
-            added["weakest_tied"] = known & (pair["statistic"] <= (rules.tied if rules else -1))
+            added["weakest_tied"] = known & (pair["statistic"] <= rules.tied if rules else False)
     table = pd.DataFrame(columns | added, net.ids)
     table.attrs["floor"] = floor
     return table

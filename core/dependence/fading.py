@@ -61,9 +61,11 @@ class _Tops(NamedTuple):
     """The pairs, and each station's largest values."""
 
     values: Floats
-    """Stations x times."""
+    """Stations x depth: the largest values, falling."""
     order: Ints
-    """Stations x depth: the times of the largest values, falling."""
+    """Their times."""
+    seen: Bools
+    """Stations x times."""
     i: Ints
     j: Ints
     shared: Floats
@@ -218,24 +220,28 @@ def _radius(net: Network) -> float:
 
 def _tops(values: Floats, i: Ints, j: Ints, block: Ints, levels: Floats) -> _Tops:
     used, (i, j) = np.unique([i, j], return_inverse=True)
-    values, times = np.ascontiguousarray(values[used], float), values.shape[1]
+    times = values.shape[1]
     # Deep enough for a partner whose gaps hide three in four of the largest values.
     depth = min(times, int(4 * (1 - levels[0]) * times) + 50)
-    order, seen = np.empty((len(used), depth), np.int64), ~np.isnan(values)
-    for row, falling in zip(order, map(np.negative, values), strict=True):
+    order, largest = np.empty((len(used), depth), np.int64), np.empty((len(used), depth))
+    seen = np.empty((len(used), times), bool)
+    for k, station in enumerate(used):
+        seen[k] = ~np.isnan(row := values[station])
+        falling = np.fmin(-row, np.inf)  # NumPy sorts several times faster where there is no NaN
         top = np.argpartition(falling, depth - 1)[:depth]
-        row[:] = top[np.argsort(falling[top])]
+        order[k] = top[np.argsort(falling[top])]
+        largest[k] = row[order[k]]
     packed = (
         np.packbits(seen.compress(block == k, axis=1), axis=1) for k in range(block.max() + 1)
     )
     shared = np.column_stack([np.bitwise_count(one[i] & one[j]).sum(axis=1) for one in packed])
-    return _Tops(values, order, i, j, shared.astype(float), block, levels)
+    return _Tops(largest, order, seen, i, j, shared.astype(float), block, levels)
 
 
 def _count(tops: _Tops, keep: Bools) -> Floats:
     """(Joint exceedances, a station's own, Hill's sum) x pairs x levels, at the times kept."""
     out, n = np.zeros((3, len(tops.i), len(tops.levels))), _shared(tops, keep)
-    _exceedances(tops.values, tops.order, tops.i, tops.j, n, keep, tops.levels, out)
+    _exceedances(tops.values, tops.order, tops.seen, tops.i, tops.j, n, keep, tops.levels, out)
     return out
 
 
@@ -247,6 +253,7 @@ def _shared(tops: _Tops, keep: Bools) -> Floats:
 def _exceedances(
     values: Floats,
     order: Ints,
+    seen: Bools,
     i: Ints,
     j: Ints,
     n: Floats,
@@ -262,18 +269,19 @@ def _exceedances(
             own, other = (i[pair], j[pair]) if side == 0 else (j[pair], i[pair])
             start, above = 0, 0
             while (n[pair] - above) / (n[pair] + 1) > levels[0]:
-                value, stop, tied = values[own, order[own, start]], start, 0
-                while stop < depth and values[own, order[own, stop]] == value:
+                value, stop, tied = values[own, start], start, 0
+                while stop < depth and values[own, stop] == value:
                     time = order[own, stop]
-                    tied += keep[time] and not np.isnan(values[other, time])
+                    tied += keep[time] and seen[other, time]
                     stop += 1
-                if stop == depth or np.isnan(values[own, order[own, stop]]):
+                if stop == depth or np.isnan(values[own, stop]):
                     out[:, pair] = np.nan
                     break
                 rank = (n[pair] - above - (tied - 1) / 2) / (n[pair] + 1)
                 for k in range(len(levels)):
                     out[1, pair, k] += tied / 2 * (rank > levels[k])
-                for time in order[own, start:stop]:
+                for place in range(start, stop):
+                    time = order[own, place]
                     if side == 0 and keep[time]:
                         first[time], marked[time] = rank, pair
                     elif side == 1 and marked[time] == pair:

@@ -8,12 +8,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from tailscope.core._errors import InputError
+from tailscope.core._errors import InputError, check_integer
 from tailscope.core._numerics.resample import Bootstrap, Jackknife, Plan, Sample
 from tailscope.core._types import Floats
 from tailscope.core.enso.fit import EnsoFit, Prepared, amounts_of, prepared_of, with_other_margins
 from tailscope.core.enso.surface import RangeSurface, model_of
 from tailscope.core.enso.surface_intervals import SurfaceIntervals
+from tailscope.core.models._likelihood import Likelihood
+from tailscope.core.models._pairs import MOST_PAIRS
 
 #: Of the stored replicates: surfaces x (log likelihood on the original data, theta, NaN padding).
 _VERSION = 2
@@ -37,23 +39,19 @@ class Refits:
 
     def replicate(self, sample: Sample) -> Floats:
         """In the stored layout; NaN where no maximum was found."""
-        record, margins = self.prepared.record, self.prepared.margins
+        record = self.prepared.record
         kept, first = np.unique(sample.rows, return_index=True)
-        start = margins.params[np.isin(margins.groups, record.month[kept])]
-        heights = np.log(record.masked(record.margins(sample.rows, start).z[first], kept))
+        heights = record.masked(record.heights(sample.rows, self.prepared.margins)[first], kept)
         width = 1 + max(len(model_of(surface).theta) for surface in self.surfaces)
-        found, weights = (
-            np.full((len(self.surfaces), width), np.nan),
-            sample.counts[kept].astype(float),
-        )
+        found = np.full((len(self.surfaces), width), np.nan)
+        weights = sample.counts[kept].astype(float)
         for surface, columns, out in zip(self.surfaces, self._columns, found, strict=True):
             original = model_of(surface).likelihood
             drawn = replace(
                 original, heights=heights, covariates=columns[kept], block_weights=weights
             )
-            out[1 : 1 + len(model_of(surface).theta)] = theta = drawn.refit(
-                model_of(surface).theta
-            ).x
+            theta = drawn.refit(model_of(surface).theta).x
+            out[1 : 1 + len(theta)] = theta
             if self.scored and not np.isnan(theta).any():
                 out[0] = original.value(theta)
         return found
@@ -112,31 +110,64 @@ def _resampled(
     scheduler: str | None,
     keep: bool = False,
     partial: Callable[[SurfaceIntervals], None] | None = None,
+    most_pairs: int | None = None,
 ) -> SurfaceIntervals:
     """With what the verdict also needs: the amounts, and the other kind of margins."""
     if np.isnan(fit.surface.loglik):
         raise InputError(f"There is no fit to resample: {fit.surface.reason}. Try other settings.")
     refits = Refits(prepared_of(fit), [fit.surface], plan)
-    other = functools.partial(_other_margins, fit, plan.block_years, scheduler)
+    other = functools.partial(_other_margins, fit, plan.block_years, scheduler, most_pairs)
 
     def intervals(found: Floats) -> SurfaceIntervals:
         return replace(refits.intervals(found, fit.index), _amounts=amounts_of(fit), _other=other)
 
+    if most_pairs and (found := _from_fewer_pairs(refits, most_pairs, scheduler)) is not None:
+        thinned = intervals(found)
+        return replace(thinned, settings={**thinned.settings, "most_pairs": most_pairs})
     so_far = None if partial is None else lambda found: partial(intervals(found))
     return intervals(refits.run(scheduler, keep, so_far))
 
 
+def _from_fewer_pairs(refits: Refits, count: int, scheduler: str | None) -> Floats | None:
+    """`refits.run()` for one surface, by way of a sample of the pairs; None if that is no use.
+
+    With the margins held, a refit is close to one Newton step, which the scores give for all pairs
+    at no cost. Only the rest, which is mostly the margins' doing, is measured on the sample.
+    """
+    (surface,), counts = refits.surfaces, refits.plan.all_counts()
+    every = model_of(surface)
+    some = every.likelihood.thinned(count) if surface.converged else None
+    if some is None or (found := some.refit(every.theta)).reason:
+        return None
+
+    def held(likelihood: Likelihood, theta: Floats) -> Floats:
+        _, scores, hessian = likelihood.evaluate(theta)
+        slopes = counts @ scores / counts.mean(axis=1, keepdims=True)
+        return theta - np.linalg.solve(hessian, slopes.T).T
+
+    stand_in = replace(surface, _model=replace(every, likelihood=some, theta=found.x))
+    shift = held(every.likelihood, every.theta) - held(replace(some, single=True), found.x)
+    draws = replace(refits, surfaces=[stand_in]).run(scheduler)
+    draws[:, 0, 1:] = np.clip(draws[:, 0, 1:] + shift, *every.likelihood.limits)
+    return draws
+
+
 def _other_margins(
-    fit: EnsoFit, block_years: int, scheduler: str | None
+    fit: EnsoFit, block_years: int, scheduler: str | None, most_pairs: int | None
 ) -> SurfaceIntervals | None:
     try:
-        return jackknife_surface(with_other_margins(fit), block_years, scheduler=scheduler)
+        other = with_other_margins(fit)
+        return jackknife_surface(other, block_years, scheduler=scheduler, most_pairs=most_pairs)
     except InputError:
         return None
 
 
 def jackknife_surface(
-    fit: EnsoFit, block_years: int = 2, *, scheduler: str | None = None
+    fit: EnsoFit,
+    block_years: int = 2,
+    *,
+    scheduler: str | None = None,
+    most_pairs: int | None = None,
 ) -> SurfaceIntervals:
     """Leave out each block of years in turn, and refit the margins and the surface to the rest.
 
@@ -150,14 +181,19 @@ def jackknife_surface(
         How many consecutive years are left out together.
     scheduler
         The address of a Dask cluster. By default this machine's threads do the work.
+    most_pairs
+        A short cut for large networks. Every station's margins are still refitted, but what that
+        does to the surface is measured on a sample of this many pairs. `settings` has it if it was
+        used. By default all pairs are.
 
     Returns
     -------
     SurfaceIntervals
     """
-    return _resampled(
-        fit, Jackknife(prepared_of(fit).record.year, block_years=block_years), scheduler
-    )
+    if most_pairs is not None:
+        check_integer("most_pairs", most_pairs, 1000, MOST_PAIRS)
+    plan = Jackknife(prepared_of(fit).record.year, block_years=block_years)
+    return _resampled(fit, plan, scheduler, most_pairs=most_pairs)
 
 
 def bootstrap_surface(

@@ -23,9 +23,10 @@ from tailscope.core.enso._spline import check_knots
 from tailscope.core.enso.regional_amounts import RegionalAmounts
 from tailscope.core.enso.surface import RangeSurface, fit_surface
 from tailscope.core.enso.surface_intervals import SurfaceIntervals
+from tailscope.core.margins._by_month import ByMonth
 from tailscope.core.margins._likelihood import FEWEST
-from tailscope.core.margins.amounts import without_covariates
-from tailscope.core.margins.frechet import FrechetMargins, to_frechet
+from tailscope.core.margins.amounts import take_out, without_covariates
+from tailscope.core.margins.frechet import FrechetMargins, refitted_heights, to_frechet
 from tailscope.core.models._pairs import PairData
 from tailscope.core.models._places import Places
 
@@ -56,14 +57,29 @@ class Record:
         """Blocks x all that the margins follow, with the index first."""
         return np.column_stack([self.index, *self.further.values()])
 
-    def margins(
-        self, rows: Ints | slice = slice(None), start: Floats | None = None
-    ) -> FrechetMargins:
+    def margins(self, rows: Ints | slice = slice(None)) -> FrechetMargins:
         """The margins of these blocks alone: the index's effect on them is estimated afresh."""
         maxima, month, rain = self.maxima[rows], self.month[rows], self.precipitation
         if self.neighbours is not None:
             maxima = without_covariates(maxima, month, self.covariates[rows], self.neighbours, rain)
-        return to_frechet(maxima, month, self.method, rain, start)
+        return to_frechet(maxima, month, self.method, rain)
+
+    @cached_property
+    def _single(self) -> Floats:
+        """The maxima in single precision, without the dry blocks."""
+        dry = (self.maxima <= 0) & self.precipitation
+        return np.where(dry, np.nan, self.maxima).astype(np.float32, order="C")
+
+    def heights(self, rows: Ints, whole: FrechetMargins) -> Floats:
+        """The log of `margins(rows).z` to four digits, and sooner: from the `whole` record's."""
+        if self.method != "gev":
+            return np.log(self.margins(rows).z)
+        by_month = ByMonth.of(self.month[rows], len(rows))
+        cube = by_month.fold(self._single[rows])
+        if self.neighbours is not None:
+            take_out(cube, by_month, self.covariates[rows], self.neighbours, self.precipitation)
+        start = whole.params[np.isin(whole.groups, by_month.months)]
+        return by_month.unfold(refitted_heights(cube, start))
 
     def masked(self, z: Floats, rows: Ints | slice = slice(None)) -> Floats:
         return z if self.held_out is None else np.where(self.held_out[rows], np.nan, z)

@@ -29,10 +29,11 @@ class ByMonth:
         return cls(months, group, place)
 
     def fold(self, values: Floats, fill: float = np.nan) -> Floats:
-        """From blocks x columns to months x columns x years."""
-        cube = np.full((len(self.months), values.shape[1], self.place.max() + 1), fill, float)
-        cube[self.group, :, self.place] = values
-        return cube
+        """From blocks x columns to months x columns x years, with the columns side by side."""
+        shape = len(self.months), self.place.max() + 1, values.shape[1]
+        cube = np.full(shape, fill, np.result_type(values, np.float32))
+        cube[self.group, self.place] = values
+        return cube.transpose(0, 2, 1)
 
     def unfold(self, cube: Floats) -> Floats:
         """Back to blocks x columns."""

@@ -15,11 +15,12 @@ coefficients come last. A design without rows stands for constant parameters.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from tailscope.core._numerics.jit import inline, kernel, vector_kernel
-from tailscope.core._numerics.vmath import exp, log
+from tailscope.core._numerics.vmath import exp, is_single, log
 from tailscope.core._types import Floats, Ints
 
 CONVERGED, TOO_FEW, CONSTANT, LOWER_BOUND, UPPER_BOUND, STALLED = range(6)
@@ -37,40 +38,53 @@ REASONS = (
 
 _ITERATIONS = 100
 _LONGEST_SHAPE_STEP = 0.3
+_SERIES = (-21 / 4, 30 / 7, -10 / 3, 12 / 5, -3 / 2, 2 / 3)
 _Terms = tuple[float, float, float, float, float, float, float, float, float, float]
 
 
 @inline
-def _terms(z: float, shape: float, a: float, b: float) -> _Terms:
-    """A row's value, 3 first and 6 second derivatives, for scale 1 (m, s, k: the parameters)."""
-    x = shape * z
-    inside = x > -1.0
+def height(z: Any, x: Any) -> tuple[Any, Any, Any, Any]:
+    """For x = shape z: 1 / (1 + x), h, and two derivatives of f = log(1 + x) / x."""
+    real = type(z)
+    one, series = real(1), real(0)
+    # Near 0, all follow from the series of the second derivative.
+    w, small = one / (one + x), abs(x) < real(0.08 if is_single(z) else 0.01)
+    for coefficient in _SERIES:
+        series = series * x + real(coefficient)
+    over = one / (one if small else x)
+    direct = real(log(one + x)) * over
+    f1 = real(-0.5) * (w * w + x * series) if small else (w - direct) * over
+    f2 = series if small else -(w * w + f1 + f1) * over
+    return w, z * (w - x * f1 if small else direct), f1, f2
+
+
+@inline
+def row_terms(z: Any, shape: Any, a: Any, b: Any) -> _Terms:
+    """A row's value, 3 first and 6 second derivatives, for scale 1 (m, s, k: the parameters).
+
+    They have the precision of the arguments, which a constant of Python's would raise.
+    """
+    real = type(z)
+    zero, one, two, x = real(0), real(1), real(2), shape * z
+    inside = x > -one
     # A threshold above the upper end point expects no exceedance; any other row outside the
     # support is impossible.
-    penalty = 0.0 if inside | ((a == 0.0) & ((shape < 0.0) | (b == 0.0))) else 1e300
-    x, z = (x if inside else 0.0), (z if inside else 0.0)
-    w = 1.0 / (1.0 + x)
-    # f = log(1 + x) / x and its derivatives; near 0, from the series of the second derivative.
-    small = abs(x) < 0.01
-    over = 1.0 / (1.0 if small else x)
-    series = 2 / 3 + x * (-3 / 2 + x * (12 / 5 + x * (-10 / 3 + x * (30 / 7 - x * 21 / 4))))
-    direct = log(1.0 + x) * over
-    f1 = -0.5 * (w * w + x * series) if small else (w - direct) * over
-    f2 = series if small else -(w * w + 2.0 * f1) * over
-    h = z * (w - x * f1 if small else direct)
-    t = b * exp(-h) if inside else 0.0
-    c, zw, hk = t - a * (1.0 + shape), z * w, z * z * f1
+    penalty = zero if inside | ((a == 0) & ((shape < 0) | (b == 0))) else real(1e300)
+    x, z = (x if inside else zero), (z if inside else zero)
+    w, h, f1, f2 = height(z, x)
+    t = b * real(exp(-h)) if inside else zero
+    c, zw, hk = t - a * (one + shape), z * w, z * z * f1
     return (
-        -a * (1.0 + shape) * h - t - penalty,
+        -a * (one + shape) * h - t - penalty,
         -c * w,
         -c * zw - a,
         c * hk - a * h,
         -(c * shape + t) * w * w,
         (c * w - t * zw) * w,
         (c * zw + t * hk + a) * w,
-        (c * (1.0 + w) - t * zw) * zw + a,
+        (c * (one + w) - t * zw) * zw + a,
         (c * zw + t * hk + a) * zw,
-        c * z * z * z * f2 - (t * hk + 2.0 * a) * hk,
+        c * z * z * z * f2 - (t * hk + two * a) * hk,
     )
 
 
@@ -80,7 +94,7 @@ def _sums(y: Floats, a: Floats, b: Floats, m: float, s: float, k: float, out: Fl
     count = t0 = t1 = t2 = t3 = t4 = t5 = t6 = t7 = t8 = t9 = 0.0
     r = 1.0 / s
     for i in range(len(y)):
-        d = _terms((y[i] - m) * r, k, a[i], b[i])
+        d = row_terms((y[i] - m) * r, k, a[i], b[i])
         count += a[i]
         t0, t1, t2, t3, t4 = t0 + d[0], t1 + d[1], t2 + d[2], t3 + d[3], t4 + d[4]
         t5, t6, t7, t8, t9 = t5 + d[5], t6 + d[6], t7 + d[7], t8 + d[8], t9 + d[9]

@@ -9,6 +9,7 @@ dependence is measured. With y the log of a rain maximum, or any other maximum a
 where each slope is one annual harmonic, fitted by least squares to the site and its neighbours.
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -52,9 +53,12 @@ class Anomalies:
         seen: Bools = ~np.isnan(cube)
         varied = np.fmin.reduce(cube, axis=2) < np.fmax.reduce(cube, axis=2)
         seen &= (varied & (seen.sum(axis=2) >= _FEWEST))[..., None]
-        count, values = np.maximum(seen.sum(axis=2, keepdims=True), 1.0), np.where(seen, cube, 0)
+        weights, values = seen.astype(cube.dtype), np.where(seen, cube, 0)
+        count = np.maximum(weights.sum(axis=2, keepdims=True), 1)
         mean = values.sum(axis=2, keepdims=True) / count
-        return cls((values - mean) * seen, seen.astype(float), count, mean, harmonics(months))
+        values -= mean
+        values *= weights
+        return cls(values, weights, count, mean, harmonics(months))
 
     def slopes(self, x: Floats, neighbours: Neighbourhood) -> Slopes:
         """Fit the level and then the spread to `x`, which is months x covariates x years."""
@@ -62,10 +66,10 @@ class Anomalies:
         level = regression.slopes(self.values)
         residuals = regression.residuals(self.values, level)
         sizes = np.abs(residuals)
-        sizes *= self.count / np.maximum(sizes.sum(axis=2, keepdims=True), 1e-300)
+        sizes *= self.count / np.maximum(sizes.sum(axis=2, keepdims=True), 1e-30)
         sizes -= self.seen
         spread = regression.slopes(sizes)
-        shrink, most = _outer(-spread, x), np.log(_MOST_STRETCH)
+        shrink, most = _outer(-spread, x), math.log(_MOST_STRETCH)
         residuals *= np.exp(shrink.clip(-most, most, out=shrink), out=shrink)
         return Slopes(level, spread, residuals, sizes)
 
@@ -94,7 +98,8 @@ class Regression:
         (months, sites, years), size = weights.shape, x.shape[1]
         squares = (x[:, :, None] * x[:, None]).reshape(months, size**2, years)
         powers = np.concatenate([np.ones((months, 1, years)), x, squares], axis=1)
-        count, sums, products = np.split(weights @ powers.transpose(0, 2, 1), [1, 1 + size], axis=2)
+        totals = (weights @ powers.mT.astype(weights.dtype)).astype(float)
+        count, sums, products = np.split(totals, [1, 1 + size], axis=2)
         centre = sums / np.maximum(count, 1e-300)
         products = products.reshape(months, sites, size, size)
         products = products - sums[..., None] * centre[..., None, :]
@@ -119,15 +124,15 @@ class Regression:
     def residuals(self, response: Floats, slopes: Floats) -> Floats:
         """What the `slopes` leave of the `response`."""
         left = _outer(-slopes, self.x)
-        left += (slopes * self.centre).sum(axis=2, keepdims=True)
+        left += (slopes * self.centre).sum(axis=2, keepdims=True).astype(left.dtype)
         left *= self.weights
         left += response
         return left
 
 
 def _outer(slopes: Floats, x: Floats) -> Floats:
-    """`slopes @ x`, which BLAS does slowly for so few covariates."""
-    return np.einsum("msk,mky->msy", slopes, x)
+    """`slopes @ x`, which BLAS does slowly for so few covariates, laid out as a fold is."""
+    return np.einsum("mks,mky->mys", slopes.mT.astype(x.dtype, order="C"), x, order="C").mT
 
 
 def harmonics(months: Ints) -> Floats:
@@ -145,7 +150,12 @@ def standardised(covariates: Floats) -> Floats:
 
 def additive(maxima: Floats, precipitation: bool) -> Floats:
     """The scale on which covariates add: logs for rain, whose dry blocks become missing."""
-    return np.log(np.where(maxima > 0, maxima, np.nan)) if precipitation else maxima
+    if not precipitation:
+        return maxima
+    with np.errstate(divide="ignore", invalid="ignore"):
+        logs = np.log(maxima)
+    logs[maxima == 0] = np.nan
+    return logs
 
 
 def without_covariates(
@@ -160,11 +170,19 @@ def without_covariates(
     `covariates` has a row per block. Dry blocks and missing values stay as they are.
     """
     by_month = ByMonth.of(month, len(maxima))
-    anomalies = Anomalies.of(by_month.fold(additive(maxima, precipitation)), by_month.months)
-    adjusted = anomalies.slopes(by_month.fold(standardised(covariates), 0), neighbours).residuals
+    cube = by_month.fold(maxima)
+    take_out(cube, by_month, covariates, neighbours, precipitation)
+    return by_month.unfold(cube)
+
+
+def take_out(
+    cube: Floats, by_month: ByMonth, covariates: Floats, near: Neighbourhood, precipitation: bool
+) -> None:
+    """`without_covariates` for a folded record, in place and in its own precision."""
+    anomalies = Anomalies.of(additive(cube, precipitation), by_month.months)
+    x = by_month.fold(standardised(covariates).astype(cube.dtype), 0)
+    adjusted = anomalies.slopes(x, near).residuals
     adjusted += anomalies.mean
     if precipitation:
         np.exp(adjusted, out=adjusted)
-    adjusted[anomalies.seen == 0] = np.nan
-    found = by_month.unfold(adjusted)
-    return np.where(np.isnan(found), maxima, found)
+    np.copyto(cube, adjusted, where=anomalies.seen > 0)

@@ -15,6 +15,7 @@ from tailscope.core._types import Bools, Floats, Ints
 from tailscope.core.margins import _likelihood as kernels
 from tailscope.core.margins._by_month import ByMonth
 from tailscope.core.margins._inputs import numbers
+from tailscope.core.margins._warm import warm_heights
 from tailscope.core.margins.ranks import Ranking, rank_frechet
 
 _VALUES_PER_TASK = 30_000
@@ -165,3 +166,12 @@ def to_frechet(
         unusable.reshape(shape),
         int(dry.sum()),
     )
+
+
+def refitted_heights(cube: Floats, start: Floats) -> Floats:
+    """log `to_frechet(..., start=start).z` to four digits, for a folded, wet record."""
+    heights, done = zip(*map(warm_heights, cube.mT, start), strict=True)
+    found, rest = np.array(heights).mT, ~np.array(done)
+    if rest.any():
+        found[rest] = np.log(to_frechet(cube[rest].T, start=start[None, rest]).z).T
+    return found

@@ -12,16 +12,17 @@ relative error below 2e-14 (in the far tails too).
 """
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tailscope.core._numerics.jit import inline, vector_kernel
-from tailscope.core._numerics.vmath import exp, log
+from tailscope.core._numerics.vmath import exp, is_single, log
 from tailscope.core._types import Floats
 
 _TILE = 512
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
-_FAR = 1e30  # keeps the polynomials finite
 
 # fmt: off
 _ABOVE = (
@@ -36,66 +37,67 @@ _BELOW = (
 
 
 @inline
-def mills(t: float) -> float:
-    """(1 - Phi(t)) / phi(t), for t from 0 to `_FAR`."""
-    near = t if t < _FAR else _FAR
-    above = below = 1.0
+def mills(t: Any) -> Any:
+    """(1 - Phi(t)) / phi(t), for t from 0 to where the polynomials would overflow."""
+    real = type(t)
+    far = real(1e4 if is_single(t) else 1e30)
+    near, above, below = t if t < far else far, real(1), real(1)
     for coefficient in _ABOVE:
-        above = above * near + coefficient
+        above = above * near + real(coefficient)
     for coefficient in _BELOW:
-        below = below * near + coefficient
+        below = below * near + real(coefficient)
     return above / below
 
 
-@inline
-def _exponential(gap: float, a: float, over_a: float) -> tuple[float, float, float]:
-    """phi(v), and Mills' ratio at w and at |v|, for gap = log(z2 / z1)."""
-    w, v = 0.5 * a + gap * over_a, 0.5 * a - gap * over_a
-    # The floor keeps products from becoming subnormal numbers, which are slow.
-    return exp(max(-0.5 * v * v - _LOG_ROOT_2PI, -300.0)), mills(w), mills(abs(v))
-
-
 @vector_kernel
-def tile(n: int, work: Floats) -> None:
+def tile(n: int, work: NDArray[Any]) -> None:
     """Rows 0 to 5 hold log z and 1 / z of both sites, a and 1 / a. Rows 6 to 8 get the result.
 
-    Several short loops run faster than one long one, whose chain of dependent steps stalls.
+    Several short loops run faster than one long one, whose chain of dependent steps stalls. The
+    arithmetic has the precision of `work`, which a constant of Python's would raise.
     """
+    real = work.dtype.type
+    zero, half, one, two, root = real(0), real(0.5), real(1), real(2), real(_LOG_ROOT_2PI)
+    # This keeps products from becoming subnormal numbers, which are slow.
+    floor = real(-30 if is_single(one) else -300)
     x, y, p, q, size, over = work[0], work[1], work[2], work[3], work[4], work[5]
     value, first, second, bracket = work[6], work[7], work[8], work[9]
     for k in range(n):
-        value[k], first[k], second[k] = _exponential(abs(x[k] - y[k]), size[k], over[k])
+        shift = abs(x[k] - y[k]) * over[k]
+        w, v = half * size[k] + shift, half * size[k] - shift
+        value[k] = exp(max(-half * v * v - root, floor))
+        first[k], second[k] = mills(w), mills(abs(v))
     for k in range(n):
         a, shift = size[k], abs(x[k] - y[k]) * over[k]
-        w, v = 0.5 * a + shift, 0.5 * a - shift
+        w, v = half * a + shift, half * a - shift
         r1, r2 = max(p[k], q[k]), min(p[k], q[k])
         phi, mills_w, mills_v = value[k], first[k], second[k]
-        lower = v < 0.0
+        lower = v < zero
         # Divided by z1: phi(w), Phi(w). Divided by phi(v) where v < 0: phi(v), Phi(v).
         phi_w = phi * r2
         cdf_w = r1 - phi_w * mills_w
-        phi_v = 1.0 if lower else phi
-        cdf_v = mills_v if lower else 1.0 - phi * mills_v
+        phi_v = one if lower else phi
+        cdf_v = mills_v if lower else one - phi * mills_v
         vw, cross = v * w, phi_v * over[k]
         left, right = phi_w * cdf_v, cdf_w * phi_v
         both = cdf_w * cdf_v
         total = both + cross
         # The slope of log phi(v), -vw, is taken out with it, or large squares would cancel.
-        lift, left_over = (vw, -1.0) if lower else (0.0, -1.0 - vw)
+        lift, left_over = (vw, -one) if lower else (zero, -one - vw)
         slope = (left * v + right * w + lift * both + cross * left_over) / total
-        bend = left * (w - vw * v + 2.0 * lift * v) + right * (v - vw * w + 2.0 * lift * w)
-        bend += 2.0 * phi_w * phi_v * vw + lift * lift * both
+        bend = left * (w - vw * v + two * lift * v) + right * (v - vw * w + two * lift * w)
+        bend += two * phi_w * phi_v * vw + lift * lift * both
         bend += cross * (left_over * left_over - w * w - v * v)
         measure = cdf_w + (phi_w * mills_v if lower else r2 * cdf_v)
-        taken_out = -0.5 * v * v - _LOG_ROOT_2PI if lower else 0.0
+        taken_out = -half * v * v - root if lower else zero
         seen = shift == shift
         rest = taken_out - measure - x[k] - y[k] - max(x[k], y[k])
-        bracket[k] = total if seen else 1.0
-        value[k] = rest if seen else 0.0
-        first[k] = slope - lift - a * phi_w if seen else 0.0
-        second[k] = bend / total - slope * slope - a * phi_w * (1.0 - vw) if seen else 0.0
+        bracket[k] = total if seen else one
+        value[k] = rest if seen else zero
+        first[k] = slope - lift - a * phi_w if seen else zero
+        second[k] = bend / total - slope * slope - a * phi_w * (one - vw) if seen else zero
     for k in range(n):
-        value[k] += log(bracket[k])
+        value[k] += real(log(bracket[k]))
 
 
 @vector_kernel

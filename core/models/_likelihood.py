@@ -18,7 +18,7 @@ from tailscope.core._numerics.newton import Slopes, Summit, climb
 from tailscope.core._numerics.sandwich import Sandwich, sandwich
 from tailscope.core._types import Floats, Ints
 from tailscope.core.models._fused import pair_sums
-from tailscope.core.models._laws import HuslerReiss, Student
+from tailscope.core.models._laws import HuslerReiss, Law, Student
 from tailscope.core.models._link import Link
 from tailscope.core.models._sums import Grid, Sums, add_up
 
@@ -27,6 +27,8 @@ _FLAT = 1e-4
 _ROUGH_TERMS = 200_000
 _ROUGH_PAIRS = 200
 _ROUGH_SHARE = 1 / 50
+#: Between that share of the pairs and all of them, a search stops at one pair in this many.
+_MIDDLE = 6
 #: A Newton step this short is too short to go wrong, so it is taken without another evaluation. It
 #: grows with the number of terms, as the price of an evaluation does.
 _LAST_STEP_PER_TERM, _LAST_STEPS = 4e-11, (1e-5, 1e-3)
@@ -62,6 +64,9 @@ class Likelihood(Link):
     block_weights: Floats | None = None
     pair_weights: Floats | None = None
     """Both are of about unit size, and 1 by default."""
+    single: bool = False
+    """Whether the sums may be taken in single precision, which is twice as fast. Only Hüsler and
+    Reiss's law is."""
 
     def on(self, heights: Floats) -> "Likelihood":
         return replace(self, heights=heights)
@@ -70,6 +75,25 @@ class Likelihood(Link):
         """On the pairs at these positions alone."""
         weights = None if self.pair_weights is None else self.pair_weights[pairs]
         return replace(self, pairs=self.pairs.take(pairs), pair_weights=weights)
+
+    def thinned(self, count: int) -> "Likelihood | None":
+        """On a sample of the pairs, weighted to stand for them all; None if there can be none."""
+        pairs = len(self.pairs.i)
+        if pairs <= count or "q" in self.free:  # q's scale in x depends on the pairs
+            return None
+        # One from each run of pairs, which spreads them evenly over the sites.
+        edges = np.arange(count + 1) * pairs // count
+        some = np.random.default_rng(0).integers(edges[:-1], edges[1:])
+        return replace(self.among(some), pair_weights=self._weights[1][some] * pairs / count)
+
+    @cached_property
+    def _by_site(self) -> Floats:
+        single = self.single and self._closed_form is HuslerReiss
+        return np.array(self.heights.T, np.float32 if single else float, order="C")
+
+    @cached_property
+    def _inverses(self) -> Floats:
+        return np.exp(-self._by_site)
 
     @cached_property
     def _weights(self) -> tuple[Floats, Floats]:
@@ -82,12 +106,17 @@ class Likelihood(Link):
     def _sums(self, x: Floats, u_pair: Floats, u_block: Floats, gradient: Floats) -> Sums:
         of_blocks, of_pairs = self._weights
         basis = np.vstack([of_pairs, gradient * of_pairs])
-        grid = Grid(self.heights, self.pairs.i, self.pairs.j, u_pair, u_block, basis, of_blocks)
-        law = self.law(x)
-        schlather = type(law) is Student and law.dof == 1
-        if (schlather or type(law) is HuslerReiss) and not (self.by_distance or self.of_terms):
-            return pair_sums(grid, schlather)
+        grid = Grid(self._by_site, self.pairs.i, self.pairs.j, u_pair, u_block, basis, of_blocks)
+        if self._closed_form:
+            return pair_sums(grid, self._inverses, self._closed_form is Student)
         return add_up(partial(self.terms, x), grid)
+
+    @cached_property
+    def _closed_form(self) -> type[Law] | None:
+        """The kind of law, if `pair_sums` can take it."""
+        law = self.family.law(self.first_guess)
+        known = type(law) is HuslerReiss or (type(law) is Student and law.dof == 1)
+        return type(law) if known and not (self.by_distance or self.of_terms) else None
 
     @serial_blas()
     def by_block(self, x: Floats) -> Floats:
@@ -191,22 +220,23 @@ class Likelihood(Link):
 
     @cached_property
     def _few(self) -> "Likelihood | None":
-        """For much data, a sample of the pairs, weighted to stand for them all."""
+        """For much data, a small sample of the pairs, with their sites alone."""
         pairs = len(self.pairs.i)
         count = max(_ROUGH_TERMS // len(self.heights), _ROUGH_PAIRS, int(_ROUGH_SHARE * pairs))
-        if pairs <= 3 * count or "q" in self.free:  # q's scale in x depends on the pairs
+        if pairs <= 3 * count or (few := self.thinned(count)) is None:
             return None
-        some = np.sort(np.random.default_rng(0).choice(pairs, count, replace=False))
-        return replace(self.among(some), pair_weights=self._weights[1][some] * pairs / count)
+        sites, (i, j) = np.unique([few.pairs.i, few.pairs.j], return_inverse=True)
+        kept, heights = replace(few.pairs, count=len(sites), i=i, j=j), few.heights.take(sites, 1)
+        return replace(few, places=few.places.take(sites), pairs=kept, heights=heights)
 
     def _leap(self, start: Floats) -> Optimum:
         """A Newton step on all pairs, bent by how the sample departs from a quadratic.
 
         For one evaluation of all pairs, it comes some tens of times closer than the plain step.
         """
-        few = self._few
+        few, every = self._few, replace(self, single=True)
         assert few is not None
-        rest, slope, bend = map(operator.sub, self.slopes(start), few.slopes(start))
+        rest, slope, bend = map(operator.sub, every.slopes(start), few.slopes(start))
 
         def slopes(x: Floats) -> Slopes:
             (value, gradient, hessian), by = few.slopes(x), x - start
@@ -243,11 +273,14 @@ class Likelihood(Link):
         return sandwich(hessian, scores, year, self.inside(x))
 
     def _start(self) -> Floats:
-        """For much data, a leap from the maximum on a sample of the pairs; otherwise `_guess`."""
+        """For much data, leaps from the maximum on a sample of the pairs; otherwise `_guess`."""
         if self._few is None or np.isnan((rough := self._few.maximise(tolerance=1.0)).loglik):
             return self._guess()
-        closer = self._leap(rough.x)
-        return rough.x if np.isnan(closer.loglik) else closer.x
+        x = rough.x
+        for stage in self.thinned(len(self.pairs.i) // _MIDDLE), self:
+            if stage and stage._few and np.isfinite((closer := stage._leap(x)).loglik):
+                x = closer.x
+        return x
 
     def _guess(self) -> Floats:
         """The range at which the model meets the madogram, then the best direction."""

@@ -24,7 +24,7 @@ class Grid(NamedTuple):
     """A term for each block and each pair (i, j), at the coordinate u_pair + u_block."""
 
     heights: Floats
-    """log z, blocks x sites."""
+    """log z, sites x blocks."""
     i: Ints
     j: Ints
     u_pair: Floats
@@ -48,7 +48,7 @@ class Sums(NamedTuple):
 
 def add_up(terms: Callable[[Floats, Floats, Floats], Terms], grid: Grid) -> Sums:
     """For any `terms(x, y, u)`, a few pairs at a time."""
-    rows, blocks = np.ascontiguousarray(grid.heights.T), len(grid.heights)
+    rows, blocks = grid.heights, len(grid.weights)
     by_pair = np.empty((2, len(grid.i)))
     chunks = spans(len(grid.i), 1 + _TERMS_AT_ONCE // blocks)
 

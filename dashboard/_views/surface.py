@@ -39,7 +39,7 @@ METHOD = (
     "amounts is taken out first, so that a wetter season does not pass for larger storms."
 )
 MOST_DRAWN = 200
-_MOST_JACKKNIFE_BLOCKS = 20
+_MOST_JACKKNIFE_BLOCKS, _MOST_JACKKNIFE_PAIRS = 20, 16_000
 #: With more stations than this, a first look comes ahead of the fit.
 _LARGE = 2000
 
@@ -247,9 +247,8 @@ def uncertainty(context: Context, fit: core.EnsoFit) -> Uncertainty:
     options = context[EnsoOptions]
     years = max(options.block_years, math.ceil(fit.surface.n_years / _MOST_JACKKNIFE_BLOCKS))
     try:
-        quick = context.optional(
-            core.jackknife_surface, fit, years, scheduler=context.scheduler, auto=True
-        )
+        how: dict[str, Any] = {"scheduler": context.scheduler, "most_pairs": _MOST_JACKKNIFE_PAIRS}
+        quick = context.optional(core.jackknife_surface, fit, years, auto=True, **how)
     except core.InputError as refusal:
         return Uncertainty(None, None, f"No intervals. {refusal}")
     full = context.optional(core.bootstrap_surface, fit, **resampling(context))
@@ -268,6 +267,11 @@ def uncertainty(context: Context, fit: core.EnsoFit) -> Uncertainty:
         f"The intervals come from a {method} over {used.n_blocks} blocks of years, in which the "
         "margins are fitted again too. Each holds for its own point, not for a whole curve."
     )
+    if "most_pairs" in used.settings:
+        detail += (
+            f" To save time, what the new margins do to the range is measured on "
+            f"{_MOST_JACKKNIFE_PAIRS:,} of the pairs. The bootstrap uses them all."
+        )
     return Uncertainty(used, full, note, provisional, quick, detail)
 
 

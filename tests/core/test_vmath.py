@@ -40,3 +40,10 @@ def test_exact_points_clipping_and_nan():
     exps, logs = computed([0, -708, -1e9, -np.inf, 709, 1e9, np.inf, np.nan], np.ones(8))
     assert exps[0] == 1 and not logs.any() and np.isnan(exps[7])
     assert 0 < exps[1] == exps[2] == exps[3] and exps[4] == exps[5] == exps[6] < np.inf
+
+
+def test_single_precision_is_within_1e_5():
+    x = np.linspace(-60, 60, 20_000, dtype=np.float32)
+    y, out = np.exp(x), np.empty((2, len(x)))
+    both(x, y, out)
+    np.testing.assert_allclose(out, [np.exp(x, dtype=float), np.log(y, dtype=float)], rtol=1e-5)

@@ -10,6 +10,7 @@ from tailscope import core
 from tailscope.core._numerics.resample import Bootstrap
 from tailscope.core.data.neighbourhood import Neighbourhood
 from tailscope.core.enso.bootstrap import Refits
+from tailscope.core.enso.fit import Record
 from tailscope.core.enso.footprint import Footprint
 from tailscope.core.enso.surface import moved
 from tailscope.core.examples import grid
@@ -252,3 +253,34 @@ def test_a_second_covariate_is_held_fixed_in_the_fit_its_refits_and_the_choice(d
     assert core.compare_surfaces(both, [(2, 4)], 0).table["parameters"][0] == 10
     with pytest.raises(core.InputError, match="covered by warming"):
         core.fit_enso_surface(net, index, covariates=warming.rename(lambda year: year - 99))
+
+
+@pytest.mark.parametrize("rain", [True, False])
+def test_a_resamples_quick_margins_are_the_careful_ones(rain):
+    rng = np.random.default_rng(2)
+    month, index = np.tile([1, 4, 7], 30), rng.normal(size=90)
+    maxima = np.exp(rng.gumbel(size=(90, 60)) / 3 + index[:, None] / 20)
+    maxima = np.round(10 * maxima, 1) * (rng.random((90, 60)) > 0.1) if rain else 280 + maxima
+    maxima[rng.random(maxima.shape) < 0.05] = np.nan
+    maxima[27:, 0], maxima[:, 1], maxima[:, 2] = np.nan, 7, 300 - np.linspace(0, 2, 90) ** 8
+    near = Neighbourhood.of(rng.uniform(0, 500, (60, 2)))
+    record = Record(maxima, index, month, np.arange(90) // 3, "gev", rain, None, near)
+    whole = record.margins()
+    for rows in np.arange(6, 90), Bootstrap(record.year).sample(0).rows:
+        adjusted = without_covariates(maxima[rows], month[rows], index[rows], near, rain)
+        careful = core.to_frechet(adjusted, month[rows], precipitation=rain, start=whole.params)
+        assert careful.by_ranks.any() and careful.dropped.any()
+        np.testing.assert_allclose(record.heights(rows, whole), np.log(careful.z), atol=5e-3)
+
+
+def test_a_sample_of_the_pairs_gives_the_jackknife_of_all():
+    net, index = core.example("grid")
+    fit = core.fit_enso_surface(net.select(net.ids[:250]), index)
+    every, some = (core.jackknife_surface(fit, 4, most_pairs=n) for n in (10**6, 1000))
+    assert fit.surface.n_pairs > 2000 and some.settings["most_pairs"] == 1000
+    assert "most_pairs" not in every.settings
+    ours, theirs = (np.log(one.range([[-1], [1]], [1, 4, 7, 10])) for one in (some, every))
+    width = theirs["upper"] - theirs["lower"]
+    assert ((ours - theirs).abs().max(axis=1) < 0.1 * width).all()
+    with pytest.raises(core.InputError, match="most_pairs"):
+        core.jackknife_surface(fit, most_pairs=5)

@@ -40,7 +40,8 @@ def test_schlathers_closed_form_is_extremal_t_with_one_degree():
     heights, u = rng.uniform(-3, 15, (3000, 2)), rng.uniform(-25, 0, 3000)
     heights[:50, 0], heights[50:60, 1] = heights[:50, 1], np.nan
     pair = np.array([0]), np.array([1])
-    sums = pair_sums(Grid(heights, *pair, np.zeros(1), u, np.ones((1, 1)), np.ones(3000)), True)
+    grid = Grid(heights.T.copy(), *pair, np.zeros(1), u, np.ones((1, 1)), np.ones(3000))
+    sums = pair_sums(grid, np.exp(-grid.heights), True)
     found = sums.value, sums.first.ravel(), sums.second.ravel()
     np.testing.assert_allclose(found, extremal_t_terms(*heights.T.copy(), u, 1), atol=1e-7)
 

@@ -57,7 +57,10 @@ def test_fused_sums_equal_the_terms_and_skip_missing_values():
         rows = evaluate(*flat)
         return Terms(rows[0], rows[1:2], rows[None, 2:])
 
-    grid = Grid(heights, i, j, u_pair, u_block, basis, weights)
-    for sums in pair_sums(grid), add_up(stored, grid):
+    grid = Grid(heights.T.copy(), i, j, u_pair, u_block, basis, weights)
+    for sums in pair_sums(grid, np.exp(-grid.heights)), add_up(stored, grid):
         for ours, theirs in zip(sums, expected, strict=True):
             np.testing.assert_allclose(ours, theirs, rtol=1e-9)
+    single = grid._replace(heights=grid.heights.astype(np.float32))
+    for ours, theirs in zip(pair_sums(single, np.exp(-single.heights)), expected, strict=True):
+        np.testing.assert_allclose(ours, theirs, rtol=1e-5, atol=1e-5 * np.abs(theirs).max())
