@@ -60,7 +60,7 @@ def record(arguments):
         show("USHCN, each event", tally(every, report("USHCN", every)))
     for name in arguments.others:
         card = core.scorecard(core.read(arguments.folder / name))
-        print(name, card.regions.count(), "stations.", card.verdict, *card.notes)
+        print(name, card.regions.count(), "stations.", card.verdict, card.details, *card.notes)
         show(f"{name}, each event", tally(card.seasons, report(name, card.seasons)))
 
 

@@ -50,7 +50,7 @@ def _scorecard(arguments: argparse.Namespace) -> None:
     with progress():
         card = core.scorecard(net, **options)
     show(card.table.to_string(index=False, float_format="{:.3g}".format))
-    show("\n".join(("", card.verdict, *card.notes)))
+    show("\n".join(("", card.verdict, card.details, *card.notes)))
     for table, path in (
         (card.table, arguments.out),
         (card.seasons, arguments.out_seasons),

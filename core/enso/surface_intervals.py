@@ -14,7 +14,7 @@ from tailscope.core._types import Floats
 from tailscope.core.enso._design import flat
 from tailscope.core.enso.regional_amounts import RegionalAmounts, simultaneous
 from tailscope.core.enso.surface import RangeSurface, model_of, moved, nearest_angle
-from tailscope.core.enso.verdict import Verdict
+from tailscope.core.enso.verdict import Finding, Verdict
 from tailscope.core.margins._inputs import check_confidence
 
 #: Fewer replicates give no interval.
@@ -328,7 +328,7 @@ class SurfaceIntervals:
         return Verdict(self._index, confidence, len(model_of(self.surface).spline.month_knots) > 1)
 
     def disagreement(self, other: "SurfaceIntervals | None", confidence: float = 0.95) -> str:
-        """A sentence if the other kind of margins gives another answer, and otherwise "".
+        """A few sentences if the other kind of margins gives another answer, and otherwise "".
 
         Parameters
         ----------
@@ -341,11 +341,14 @@ class SurfaceIntervals:
         -------
         str
         """
+        return str(self._disagreement(other, confidence))
+
+    def _disagreement(self, other: "SurfaceIntervals | None", confidence: float) -> Finding:
         if other is None or len(model_of(self.surface).spline.index_knots) < 2:
-            return ""
+            return Finding("")
         ours, theirs = self._trusted_effect(confidence), other._trusted_effect(confidence)
         if ours is None or theirs is None:
-            return ""
+            return Finding("")
         return self._words(confidence).disagreement(ours, theirs, self.settings["follow_index"])
 
     def verdict(
@@ -363,24 +366,38 @@ class SurfaceIntervals:
         Returns
         -------
         str
-            A few sentences, of which the first is on the extent.
+            A few sentences: the plain answers, of which the first is on the extent, and then the
+            further numbers.
         """
-        name, level = self._index.name, settled(level, confidence)
-        if len(model_of(self.surface).spline.index_knots) < 2:
-            return f"This surface leaves {name} out, so it tests no effect."
-        table, words = self._trusted_effect(level), self._words(level)
-        if table is None:
-            return f"No verdict on {name}: the fit or its intervals cannot be trusted."
-        said = [words.extent(table)]
-        if self._amounts is not None:
-            said.append(words.amounts(self._amounts()))
-        if further := list(model_of(self.surface).design.further):
-            said.append(words.covariates(self.parameters(level).loc[further]))
-        if self.method == "sandwich":
-            said.append("The sandwich takes the margins as known: confirm this by the jackknife.")
-        if compare:
-            said.append(self.disagreement(self.other_margins, level))
-        return " ".join(filter(None, said))
+        return str(findings(self, settled(level, confidence), compare=compare))
+
+
+def findings(
+    intervals: SurfaceIntervals,
+    level: float = 0.95,
+    *,
+    compare: SurfaceIntervals | bool | None = False,
+    brief: bool = False,
+) -> Finding:
+    """The verdict in its two parts. `compare` may be the intervals of the other kind of margins."""
+    name, model = intervals._index.name, model_of(intervals.surface)
+    if len(model.spline.index_knots) < 2:
+        return Finding(f"This surface leaves {name} out, so it tests no effect.")
+    table, words = intervals._trusted_effect(level), intervals._words(level)
+    if table is None:
+        return Finding(f"No verdict on {name}: the fit or its intervals cannot be trusted.")
+    said = [words.extent(table, brief)]
+    if intervals._amounts is not None:
+        said.append(words.amounts(intervals._amounts()))
+    if further := list(model.design.further):
+        said.append(words.covariates(intervals.parameters(level).loc[further]))
+    if intervals.method == "sandwich":
+        caution = "The sandwich takes the margins as known: confirm this by the jackknife."
+        said.append(Finding(caution))
+    if compare:
+        other = intervals.other_margins if compare is True else compare
+        said.append(intervals._disagreement(other, level))
+    return Finding(*(" ".join(filter(None, part)) for part in zip(*said, strict=True)))
 
 
 def limits_of(

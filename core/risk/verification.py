@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.cluster.vq import kmeans2
 from scipy.special import gammaincinv
 
-from tailscope.core._errors import InputError, check_integer, check_number, listing
+from tailscope.core._errors import InputError, check_integer, check_number, counted, listing
 from tailscope.core._numerics.blas import serial_blas
 from tailscope.core._numerics.executor import run_tasks
 from tailscope.core._types import Bools, Floats
@@ -49,9 +49,11 @@ class Scorecard:
     regions : pandas.Series
         Each station's region; missing for a station that was left out.
     verdict : str
-        The main finding, as a sentence.
+        The main finding, in two sentences.
     notes : tuple of str
         What was left out, and why.
+    details : str
+        Which seasons the verdict counts, and how many the other models expected.
     """
 
     table: pd.DataFrame
@@ -59,6 +61,7 @@ class Scorecard:
     regions: pd.Series
     verdict: str
     notes: tuple[str, ...]
+    details: str = ""
 
     def __repr__(self) -> str:
         return f"<Scorecard: {self.verdict}>"
@@ -161,7 +164,8 @@ def scorecard(
     notes = []
     if left := len(net.ids) - len(labels):
         notes.append(
-            f"Left out for having under {needed} complete seasons, or no region: {left:,} stations."
+            f"Left out for having under {needed} complete seasons, or no region: "
+            f"{counted(left, 'station')}."
         )
     if failed := [
         name
@@ -171,8 +175,8 @@ def scorecard(
         notes.append(
             f"A fit failed, so some or all years are left out, in region {listing(failed)}."
         )
-    table, verdict = tally(seasons, names), _verdict(seasons, names, plan.others)
-    return Scorecard(table, seasons, labels.reindex(net.ids), verdict, tuple(notes))
+    table, (verdict, details) = tally(seasons, names), _verdict(seasons, names, plan.others)
+    return Scorecard(table, seasons, labels.reindex(net.ids), verdict, tuple(notes), details)
 
 
 def _named(models: Iterable[MaxStableModel | str]) -> dict[str, MaxStableModel]:
@@ -268,12 +272,12 @@ def totals(seasons: pd.DataFrame, models: Sequence[str]) -> pd.DataFrame:
     One storm can count in several regions, so the limits widen with the variance between years.
     """
     by_year = seasons.groupby("year")["counted"].sum()
-    counted, expected = by_year.sum(), seasons[list(models)].sum()
-    clump = max(1.0, by_year.var() / by_year.mean()) if counted else 1.0
-    fewest = clump * gammaincinv(counted / clump, 0.025) if counted else 0.0
-    most = clump * gammaincinv(counted / clump + 1, 0.975)
-    columns = {"expected": expected, "counted": int(counted)}
-    columns |= {"counted_lower": fewest, "counted_upper": most, "ratio": expected / counted}
+    count, expected = by_year.sum(), seasons[list(models)].sum()
+    clump = max(1.0, by_year.var() / by_year.mean()) if count else 1.0
+    fewest = clump * gammaincinv(count / clump, 0.025) if count else 0.0
+    most = clump * gammaincinv(count / clump + 1, 0.975)
+    columns = {"expected": expected, "counted": int(count)}
+    columns |= {"counted_lower": fewest, "counted_upper": most, "ratio": expected / count}
     columns |= {"lower": expected / most, "upper": expected / fewest}
     return pd.DataFrame(columns).rename_axis("model")
 
@@ -284,23 +288,26 @@ def together(seasons: pd.DataFrame) -> pd.DataFrame:
     return main if len(main) else seasons
 
 
-def event_name(share: float, period: float) -> str:
-    """Such as "50% above the 10-year level"."""
-    return f"{share:.0%} above the {period:g}-year level"
-
-
-def _verdict(seasons: pd.DataFrame, names: list[str], others: dict[str, MaxStableModel]) -> str:
+def _verdict(
+    seasons: pd.DataFrame, names: list[str], others: dict[str, MaxStableModel]
+) -> tuple[str, str]:
+    """The answer, and its details."""
     main = together(seasons)
     table, regions = totals(main, names), main["region"].nunique()
     auto, events = table.loc[AUTO], main[["share", "period"]].drop_duplicates().to_numpy()
-    rivals = {"brown_resnick": "Brown-Resnick"} | {k: family_of(v).label for k, v in others.items()}
-    expected = ", ".join(f"{label} {table['expected'][key]:,.1f}" for key, label in rivals.items())
-    finding = "That is within the counting error"
+    finding = "The record gives no evidence against the automatic model (auto)"
     if not auto["lower"] <= 1 <= auto["upper"]:
-        finding = f"So auto {'overstates' if auto['ratio'] > 1 else 'understates'} the risk here"
-    return (
-        f"In the held-out years of {regions} {'region' if regions == 1 else 'regions'}, seasons "
-        f"with {' or '.join(event_name(*one) for one in events)} were counted "
-        f"{auto['counted']:,.0f} times, and auto expected {auto['expected']:,.1f} ({expected}). "
-        f"{finding}."
+        error = "overstates" if auto["ratio"] > 1 else "understates"
+        finding = f"The automatic model (auto) {error} the risk here"
+    verdict = (
+        f"{finding}. In years that it had not seen, it expected {auto['expected']:,.1f} widespread "
+        f"seasons, and the count was {auto['counted']:,.0f} (95% interval "
+        f"{auto['counted_lower']:,.1f}–{auto['counted_upper']:,.1f})."
+    )
+    rivals = {"brown_resnick": "Brown-Resnick"} | {k: family_of(v).label for k, v in others.items()}
+    expected = [f"{table['expected'][key]:,.1f} ({label})" for key, label in rivals.items()]
+    kinds = [f"{one:.0%} of the stations above their {years:g}-year level" for one, years in events]
+    return verdict, (
+        f"The count adds up, over {counted(regions, 'region')}, the seasons with "
+        f"{' and those with '.join(kinds)}. Other models expected {' and '.join(expected)}."
     )

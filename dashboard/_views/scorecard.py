@@ -61,7 +61,8 @@ def compute(context: Context) -> Result:
         "A model's dot should lie in the grey box, the 95% interval of the count. “50%, 10 y” is a "
         "season with half of a region's stations above their 10-year level.",
     ]
-    return Result(f"{card.verdict[:-1]} ({context.period}).", figures, _LAYOUT, notes)
+    details = [card.details, f"The record is that of {context.period}."]
+    return Result(card.verdict, figures, _LAYOUT, notes, details=details)
 
 
 def _map(context: Context, card: Scorecard) -> Chart:
@@ -122,7 +123,8 @@ VIEWS = [
         method="The stations are cut into compact regions. Each model is fitted, and auto chooses, "
         "on the odd years, and the events are counted in the even years; then the other way round. "
         "The record and the simulations are both ranked within each station, and have the same "
-        "gaps. The geometric Gaussian is the paper's model.",
+        "gaps. The geometric Gaussian is the paper's model. A number inside the count's interval "
+        "does not prove a model right: where few seasons were counted, the interval is wide.",
         prompt="Press Run to count widespread seasons against what each model expects. That takes "
         "a few seconds for each 25 stations, so lasso a region for a quicker answer.",
         needs=["maxima", "pairs"],

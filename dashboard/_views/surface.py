@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,7 +15,7 @@ from tailscope.core._errors import counted
 from tailscope.core.data.geometry import patches
 from tailscope.core.data.index import index_units
 from tailscope.core.enso.effects import surroundings
-from tailscope.core.enso.surface_intervals import FEWEST_REPLICATES
+from tailscope.core.enso.surface_intervals import FEWEST_REPLICATES, findings
 from tailscope.dashboard._plots.chart import Axis, Line
 from tailscope.dashboard._plots.common import MONTH_TICKS, station_map
 from tailscope.dashboard._settings import Options, Settings
@@ -237,6 +237,8 @@ class Uncertainty:
     """Whether the intervals rest on a part of the replicates asked for."""
     jackknife: core.SurfaceIntervals | None = None
     detail: str = ""
+    behind_verdict: list[str] = field(default_factory=list)
+    """The further numbers, which `verdict` leaves here for `finished`."""
 
     @property
     def warning(self) -> str:
@@ -261,12 +263,14 @@ def uncertainty(context: Context, fit: core.EnsoFit) -> Uncertainty:
         done, wanted = used.replicates + used.failed, options.replicates
         provisional = done < wanted
         method = f"bootstrap ({f'{done} of {wanted}' if provisional else done} replicates)"
-    note = f"Intervals are {options.level}%" + (f", from the {method}." if used is full else ".")
+    source = f", from the {method}" if used is full else ""
+    note = f"The charts' intervals are {options.level}%{source}."
     if used.failed:
         note += f" They leave out {counted(used.failed, 'refit')} that failed."
     detail = (
         f"The intervals come from a {method} over {used.n_blocks} blocks of years, in which the "
-        "margins are fitted again too. Each holds for its own point, not for a whole curve."
+        "margins are fitted again too. In the charts, each holds for its own point, not for a "
+        "whole curve."
     )
     return Uncertainty(used, full, note, provisional, quick, detail)
 
@@ -276,16 +280,16 @@ def _other_margins(intervals: core.SurfaceIntervals) -> list[core.SurfaceInterva
 
 
 def verdict(context: Context, known: Uncertainty) -> str:
-    """The comparison with the other kind of margins is added when it arrives.
+    """The plain answer. The comparison with the other kind of margins is added when it arrives.
 
     It doubles the work, so on a large network it waits for Run, except beside the paper's margins.
     """
     assert known.intervals is not None
-    said = ["So far:" if known.provisional else "", known.intervals.verdict(compare=False)]
     auto = len(Scope.of(context).network.ids) <= _LARGE or not context[EnsoOptions].follow_index
-    if known.jackknife and (other := context.optional(_other_margins, known.jackknife, auto=auto)):
-        said.append(known.intervals.disagreement(other[0]))
-    return " ".join(filter(None, said))
+    other = known.jackknife and context.optional(_other_margins, known.jackknife, auto=auto)
+    said = findings(known.intervals, compare=other[0] if other else None, brief=True)
+    known.behind_verdict[:] = [said.detail]
+    return "So far: " * known.provisional + said.answer
 
 
 def failure(context: Context, fit: core.EnsoFit, scope: Scope | None = None) -> Result | None:
@@ -315,13 +319,13 @@ def finished(
     scope: Scope | None = None,
 ) -> Result:
     """The result, with all that is to be said of its fit and its intervals."""
-    fitted = fitted_to(context, fit, scope)
+    details = (*known.behind_verdict, *result.details, fitted_to(context, fit, scope), known.detail)
     return replace(
         result,
         figures=result.figures if fit.converged else unconverged(result.figures, "map"),
         notes=[one for one in (*result.notes, known.note, *fit.notes) if one],
         warning=fit.sandwich.warning or known.warning,
-        details=[one for one in (fitted, *result.details, known.detail) if one],
+        details=[one for one in details if one],
     )
 
 

@@ -3,6 +3,11 @@ from urllib.parse import urlencode
 import numpy as np
 
 from tailscope import core
+from tailscope.core.enso.surface_intervals import findings
+
+
+def answer(intervals):
+    return findings(intervals, compare=True, brief=True).answer
 
 
 def test_slices_follow_their_sliders_and_replicates_arrive(visitor, simulated_server):
@@ -11,7 +16,7 @@ def test_slices_follow_their_sliders_and_replicates_arrive(visitor, simulated_se
     link = {"view": "enso", "enso.replicates": 40, "stations": list(region.ids)}
     visitor.open(f"{simulated_server.url}?{urlencode(link, doseq=True)}")
     fit = core.fit_enso_surface(region, index)
-    assert visitor.sentence == core.jackknife_surface(fit).verdict()
+    assert visitor.sentence == answer(core.jackknife_surface(fit))
 
     def assert_slices(month, value):
         x, y = (visitor.column("by-index", "estimate", axis) for axis in ("xs", "ys"))
@@ -25,7 +30,7 @@ def test_slices_follow_their_sliders_and_replicates_arrive(visitor, simulated_se
     assert_slices(3, 1.1)
 
     visitor.click("run")
-    assert visitor.sentence == core.bootstrap_surface(fit, 40, keep=False).verdict()
+    assert visitor.sentence == answer(core.bootstrap_surface(fit, 40, keep=False))
     assert np.isnan(visitor.column("by-index", "replicates", "xs").astype(float)).sum() == 39
 
     # A chart takes the place of a notice, and the other way round.

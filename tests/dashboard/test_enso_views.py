@@ -7,6 +7,7 @@ import pytest
 from tailscope import core, dashboard
 from tailscope.core.enso.effects import surroundings
 from tailscope.core.enso.footprint import Footprint
+from tailscope.core.enso.surface_intervals import findings
 from tailscope.dashboard._jobs import Inline
 from tailscope.dashboard._page import bars
 from tailscope.dashboard._views import VIEWS, surface
@@ -52,7 +53,7 @@ def test_months_outside_the_season_stay_blank(data):
     drawn = layer(result, "by-month", "estimate").dropna(subset="y")["x"]
     assert not drawn.between(3.6, 11.4).any() and result.figures["by-index"].title == "In December"
     assert layer(result, "by-month", "band")["x"].max() == 3.5
-    assert "allowing for 4 months" in result.sentence
+    assert "allowing for 4 months" in " ".join(result.details)
 
 
 def test_the_winner_can_be_adopted(data):
@@ -118,7 +119,8 @@ def test_a_tapped_place_opens_its_own_surface_which_is_no_fresh_test(regions):
     near = net.select(sorted(surroundings(net, net.ids[5])))
     fit = core.fit_enso_surface(near, index, covariates="time")
     assert len(near.ids) < len(net.ids) and "no fresh test" in opened.sentence
-    assert opened.sentence.endswith(core.jackknife_surface(fit, 4).verdict())
+    answer, detail = findings(core.jackknife_surface(fit, 4), compare=True, brief=True)
+    assert opened.sentence.endswith(answer) and detail in opened.details and "per decade" in detail
     assert "holds time fixed" in opened.sentence
 
 

@@ -1,5 +1,7 @@
 """A change of amounts must not pass for a change of extent."""
 
+import re
+
 import numpy as np
 import pytest
 from twins import effects as twin
@@ -8,6 +10,7 @@ from twins import maxima
 from tailscope import core
 from tailscope.core.data.neighbourhood import Neighbourhood
 from tailscope.core.dependence.madogram import comparable
+from tailscope.core.enso.surface_intervals import findings
 from tailscope.core.examples._enso import simulated_index
 from tailscope.core.margins.amounts import without_covariates
 
@@ -60,9 +63,16 @@ def test_the_verdict_tells_amounts_from_extent_and_names_the_disagreement(rain):
     fit = core.fit_enso_surface(*rain, anisotropic=False)
     found = core.jackknife_surface(fit, 4)
     said, paper = found.verdict(), found.other_margins
-    assert said.startswith("No evidence") and "It changes the amounts in" in said
+    assert said.startswith("No evidence") and "in El Niño they are higher in" in said
     assert "higher in El Niño" in said and "wider" in said and "disagree: they give an" in said
     assert paper.verdict(compare=False).startswith("The data supports")
+    assert "The default margins disagree: they give no evidence" in paper.disagreement(found)
+    answer, detail = findings(found, compare=True, brief=True)
+    assert "not ruled out" in answer and "The paper's margins disagree" in answer
+    assert answer.count("interval") == 1 and "p =" not in answer and "p <" not in answer
+    numbers = re.compile(r"\d+(?:\.\d+)?")
+    assert sorted(numbers.findall(f"{answer} {detail}")) == sorted(numbers.findall(said))
+    assert re.search(r"times that in La Niña \(95% interval \S+; p = \S+, allowing for 12", said)
     assert fit.surface.range(0, 1) == pytest.approx(100, rel=0.25)
     january = found.amounts().loc[1]
     assert january["level_lower"] < 100 * np.expm1(0.3) < january["level_upper"]

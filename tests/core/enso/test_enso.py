@@ -95,6 +95,7 @@ def test_the_verdict_has_the_right_sign_for_any_index(data, fit):
     soi.attrs, own.attrs = {"el_nino_sign": -1, "scale": 10}, {}
     said = fit.sandwich.verdict()
     assert said.startswith("The data supports") and "in El Niño is 1." in said
+    assert "In El Niño they reach further in" in said
     flipped = core.fit_enso_surface(net, soi, max_km=200)
     assert flipped.sandwich.verdict() == said.replace(index.name, "SOI")
     assert flipped.surface.range(-1, 3) == pytest.approx(fit.surface.range(1, 3))

@@ -126,6 +126,10 @@ def test_the_scorecard_counts_the_record_and_catches_a_max_stable_model():
     assert list(table["counted"]) == [(above.sum(axis=1) >= 0.6 * maxima.count(axis=1)).sum()] * 4
     assert table["lower"]["auto"] < 1 < table["upper"]["auto"]
     assert table["lower"]["brown_resnick"] > 1
+    count, low, high = table.loc["auto", ["counted", "counted_lower", "counted_upper"]]
+    assert card.verdict.startswith("The record gives no evidence against")
+    assert card.verdict.endswith(f"was {count:.0f} (95% interval {low:.1f}–{high:.1f}).")
+    assert f"{table['expected']['brown_resnick']:.1f} (Brown-Resnick)" in card.details
     with pytest.raises(core.InputError, match="needs a region of 5 stations"):
         core.scorecard(net.select(years=(1701, 1712)))
 
