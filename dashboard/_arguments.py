@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
     serve_parser(commands.add_parser("serve", help="open the dashboard")).set_defaults(run=_serve)
-    report = commands.add_parser("report", help="write the five views as one HTML file")
+    report = commands.add_parser("report", help="write each tab's main views as one HTML file")
     _data.add_data_arguments(report)
     _data.add_warming_arguments(report.add_argument)
     report.add_argument("--out", required=True, metavar="FILE", help="the HTML file to write")

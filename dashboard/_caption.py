@@ -20,8 +20,8 @@ _ORDER = re.compile(
     r"(?:[.,]| (?:[a-z]|Run\b|Rank\b))"
     r"|(?i:see (?:the )?hover)"
     r"|(?i:press|choose|set|switch|turn) [A-Z“\"]"
-    r"|(?i:set|lower|raise|widen|add|use|open|switch|turn|move|hold|test|start|run|clear|sort) "
-    r"(?:a|an|the|it|them|one|more|fewer|another|on|off|to|with|by)\b"
+    r"|(?i:set|lower|raise|widen|add|use|open|switch|turn|move|hold|test|start|run|clear|sort|load)"
+    r" (?:a|an|the|it|them|one|more|fewer|another|on|off|to|with|by)\b"
 )
 _PAGE_PART = re.compile(r"\b(?:tab|sidebar|slider|button)\b")
 
@@ -93,7 +93,8 @@ def caption(view: View, context: Context, result: Result) -> str:
     """The data, years, season and settings, and any warning."""
     net, index = context.whole, context.settings["index"]
     units = f" ({net.variable.units})" if net.variable.units else ""
-    season = "" if context.months or net.step == "year" else ", all months"
+    words = settings_in_words(view, context)
+    season = "" if context.months or net.step == "year" or "Months" in words else ", all months"
     parts = [f"Data: {net.label}, {net.variable.name}{units}, {context.period}{season}."]
     texts = [result.sentence, *result.notes, *result.details]
     for one in result.figures.values():
@@ -102,6 +103,6 @@ def caption(view: View, context: Context, result: Result) -> str:
         parts.append(f"Index: {index}.")
     if context.selected:
         parts.append(f"Selected: {selection(context)}.")
-    if words := settings_in_words(view, context):
+    if words:
         parts.append("; ".join(f"{label}: {value}" for label, value in words.items()) + ".")
     return " ".join([*parts, for_print(result.warning)]).strip()

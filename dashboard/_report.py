@@ -1,6 +1,7 @@
-"""The five views as one HTML file that needs no server and no network."""
+"""The main views of every tab, as one HTML file that needs no server and no network."""
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from html import escape
@@ -29,7 +30,18 @@ from tailscope.dashboard._views import TABS, VIEWS
 from tailscope.dashboard._views.gev import pooled
 from tailscope.dashboard._views.tail import analysis
 
-_VIEWS = ("dependence", "near-far", "distance", "margins", "enso")
+_VIEWS = (
+    "dependence",
+    "near-far",
+    "distance",
+    "margins",
+    "enso-effects",
+    "enso",
+    "risk",
+    "storms",
+    "goodness",
+    "data",
+)
 _WIDTH, _HEIGHT = 1320, 660
 _REFERENCES = (
     "Benjamini, Y. and Hochberg, Y. (1995). Controlling the false discovery rate. Journal of the "
@@ -37,8 +49,12 @@ _REFERENCES = (
     "Coles, S. (2001). An Introduction to Statistical Modeling of Extreme Values. Springer.",
     "Cooley, D., Naveau, P. and Poncet, P. (2006). Variograms for spatial max-stable random "
     "fields. In Dependence in Probability and Statistics, 373–390. Springer.",
+    "Hosking, J. R. M. and Wallis, J. R. (1997). Regional Frequency Analysis: An Approach Based on "
+    "L-Moments.",
     "Koh, J., Koch, E. and Davison, A. C. (2022). Space-time extremes of severe US thunderstorm "
     "environments. Preprint.",
+    "Shang, H., Yan, J. and Zhang, X. (2015). A two-step approach to model precipitation extremes "
+    "in California based on max-stable and marginal point processes.",
     "Zhang, Z., Zhang, C. and Cui, Q. (2017). Random threshold driven tail dependence measures "
     "with application to precipitation data analysis. Statistica Sinica 27.",
 )
@@ -70,7 +86,11 @@ def write(service: Service, settings: Sequence[str], path: str | os.PathLike[str
         raise InputError(problems[0])
     context, theme = session.context(Inline(run=False)), Theme(session.state["dark"])
     figures: dict[str, Any] = {}
-    views = "".join(_section(VIEWS[name], context, theme, figures) for name in _VIEWS)
+    lacking = {VIEWS[name]: _lacks(VIEWS[name], context) for name in _VIEWS}
+    shown = [view for view, reason in lacking.items() if not reason]
+    views = "".join(_section(view, context, theme, figures) for view in shown)
+    if absent := [f"{_name(view)}. {reason}" for view, reason in lacking.items() if reason]:
+        views += "<h2>Left out</h2>" + "".join(markup.paragraph("prose", one) for one in absent)
     script, places = components(figures) if figures else ("", {})
     for key, place in places.items():
         views = views.replace(f"<!--{key}-->", place)
@@ -78,15 +98,17 @@ def write(service: Service, settings: Sequence[str], path: str | os.PathLike[str
     style += markup.narrow_card(".card")
     title = escape(f"Tailscope report: {context.whole.label}, {context.period}")
     library = Resources("inline", components=["bokeh"]).render_js()
+    methods = _methods(context, shown)
+    cited = [one for one in _REFERENCES if f"({one.partition(',')[0]}" in methods]
     page = f"""<!DOCTYPE html>
 <html lang="en" style="{_css(theme.variables())}"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width"><title>{title}</title>
 <link rel="icon" href="data:,"><style>{style}</style>{library}</head>
 <body><h1>{title}</h1>{views}
-<h2>Methods</h2>{markup.paragraph("prose", _methods(context))}
+<h2>Methods</h2>{markup.paragraph("prose", methods)}
 {markup.paragraph("prose", _MAPS)}
-<h2>References</h2>{"".join(markup.paragraph("prose", one) for one in _REFERENCES)}
-<h2>How this was made</h2><div class="record">{markup.table(_record(context))}</div>
+<h2>References</h2>{"".join(markup.paragraph("prose", one) for one in cited)}
+<h2>How this was made</h2><div class="record">{markup.table(_record(context, shown))}</div>
 {script}<script type="module">{markup.asset("html.js")}
 document.querySelectorAll(".grid .scroll").forEach(endOnWholeRow);</script></body></html>
 """
@@ -109,6 +131,7 @@ def _section(view: View, context: Context, theme: Theme, figures: dict[str, Any]
         if isinstance(shown, Notice) and not shown.text:
             shown = replace(shown, text="This is not computed for the report.")
         body = markup.card(shown, theme, context.whole.simulated)
+        body = body.replace("more rows are in the export.", "more rows are not shown.")
         if isinstance(shown, Chart):
             pixels = _pixels(result.layout, slot)
             figures[f"{view.id}-{slot}"] = live_figure(shown, theme, slot, None, pixels).figure
@@ -120,13 +143,22 @@ def _section(view: View, context: Context, theme: Theme, figures: dict[str, Any]
     notes = [*map(for_print, result.notes), caption(view, context, replace(result, warning=""))]
     how = map(for_print, (view.method, *result.details)) if cards else ()
     return (
-        f"<h2>{escape(view.tab)}: {escape(view.title)}. {escape(TABS[view.tab])}</h2>"
+        f"<h2>{escape(_name(view))}. {escape(TABS[view.tab])}</h2>"
         + markup.paragraph("sentence", for_print(result.sentence))
         + markup.paragraph("warning", for_print(result.warning))
         + f'<div class="grid" style="{grid};margin:10px 0">{"".join(cards)}</div>'
         + markup.paragraph("notes", " ".join(filter(None, notes)))
         + markup.paragraph("notes how", " ".join(filter(None, how)))
     )
+
+
+def _name(view: View) -> str:
+    return ": ".join(dict.fromkeys((view.tab, view.title)))
+
+
+def _lacks(view: View, context: Context) -> str:
+    """Why the view cannot apply to this data; empty if it can."""
+    return re.sub(", which.*", ".", view.lacks(context.whole, context.index is not None))
 
 
 def _with_legends(chart: Chart) -> list[Layer]:
@@ -140,7 +172,7 @@ def _pixels(layout: Sequence[str], slot: str) -> tuple[float, float]:
     return _WIDTH * cells.any(axis=0).mean() - 130, _HEIGHT * cells.any(axis=1).mean() - 55
 
 
-def _record(context: Context) -> Table:
+def _record(context: Context, views: Sequence[View]) -> Table:
     """All that is needed to make the report again."""
     made = provenance(VIEWS[_VIEWS[0]], context, Result("", {}, ()))
     rows = {
@@ -152,9 +184,9 @@ def _record(context: Context) -> Table:
     rows["Selected"] = selection(context) or "none"
     if len(context.selected) > 3:
         rows["Selected"] += ": " + ", ".join(context.selected)
-    for view in (VIEWS[name] for name in _VIEWS):
-        words = settings_in_words(view, context, every=True)
-        rows[f"{view.tab}: {view.title}"] = "; ".join(f"{k}: {one}" for k, one in words.items())
+    for view in views:
+        if words := settings_in_words(view, context, every=True):
+            rows[_name(view)] = "; ".join(f"{k}: {one}" for k, one in words.items())
     return Table("", pd.DataFrame(list(rows.items()), columns=["What", "Value"]))
 
 
@@ -162,7 +194,7 @@ def _css(style: dict[str, str]) -> str:
     return escape(";".join(f"{name}:{value}" for name, value in style.items()))
 
 
-def _methods(context: Context) -> str:
+def _methods(context: Context, views: Sequence[View]) -> str:
     net, settings = context.whole, context.settings
     data = (
         f"The data are {context.variable.name} ({net.variable.units}) from {net.label}, "
@@ -193,8 +225,9 @@ def _methods(context: Context) -> str:
             "to each year's maximum by L-moments (Hosking and Wallis 1997), pooled over "
             "neighbourhoods that were chosen on held-out years"
         )
+    blocks = "A block counts if 90% of its days are observed. " if net.step == "day" else ""
     maxima = (
-        "A block counts if 90% of its days are observed. Extremal coefficients are from "
+        f"{blocks}Extremal coefficients are from "
         f"{estimator} on ranks, with a jackknife over years. Generalized extreme-value margins "
         f"were fitted {fitted}, with a positive shape for "
         "a heavy tail, and mapped by inverse distance over ten neighbours."
@@ -207,5 +240,15 @@ def _methods(context: Context) -> str:
     )
     if settings["enso.follow_index"]:
         enso += " The level and spread of the margins follow the index, and are refitted each time."
-    indexed = context.index is not None and net.step != "year"
-    return "".join([data, daily or "", maxima, enso if indexed else ""])
+    parts = {
+        "dependence": daily or "",
+        "margins": maxima,
+        "enso-effects": " For the maps of effects, each place's slopes were pooled with its "
+        "neighbours', and tested over the whole map at once by shuffling whole years.",
+        "enso": enso,
+        "risk": " Joint return levels are from a two-step fit (Shang, Yan and Zhang 2015): first "
+        "each station's margin, and then the dependence by pairwise likelihood.",
+        "storms": " Storms join rare days that are close in space and time.",
+        "goodness": " The margins were checked by their Kolmogorov–Smirnov distance.",
+    }
+    return data + "".join(parts.get(view.id, "") for view in views)

@@ -72,7 +72,7 @@ def test_the_report_opens_with_no_server(visitor, small_example, tmp_path):
     page = visitor.page
     page.goto((tmp_path / "report.html").as_uri())
     page.wait_for_function("window.Bokeh?.documents[0]?.is_idle")
-    assert page.locator(".sentence").count() == 5 and names[0] in page.inner_text("body")
+    assert page.locator(".sentence").count() == 10 and names[0] in page.inner_text("body")
     assert page.locator(".plot").count() == page.locator(".bk-Figure").count() > 10
     drawn = visitor.column("floor", "stations", "x").astype(float)
     np.testing.assert_array_equal(

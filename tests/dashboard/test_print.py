@@ -6,16 +6,21 @@ from html import unescape
 from xml.etree import ElementTree
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.image import imread
 
-from tailscope import dashboard
+from tailscope import core, dashboard
 from tailscope.dashboard import _export, _report
 from tailscope.dashboard._caption import for_print
+from tailscope.dashboard._dataset import Dataset, Service
 from tailscope.dashboard._jobs import Inline
 from tailscope.dashboard._plots.paper import log_ticks
+from tailscope.dashboard._views import TABS
 
-INSTRUCTION = re.compile(r"(?i)\b(tap|lasso|click|drag|hover|press|set margins)\b")
+INSTRUCTION = re.compile(
+    r"(?i)\b(tap|lasso|click|drag|hover|press|set margins|in the export|load a)\b"
+)
 
 
 @pytest.fixture
@@ -73,6 +78,7 @@ def test_a_pdf_embeds_truetype(exported):
             "No pair can be tested. Lower the percentile, or choose more years.",
             "No pair can be tested.",
         ),
+        ("The index ends early. Load a newer index, or fetch it anew.", "The index ends early."),
         ("caution: see hover", "caution"),
         ("It is 1.4. Lower means that extremes coincide more.", None),
         ("Pick City and St. Louis: q = 0.1; p = 0.2.", None),
@@ -88,6 +94,21 @@ def test_the_report_has_no_instruction_and_no_json(service, tmp_path):
     text = unescape(re.sub(r"(?s)<(script|style).*?</\1>|<[^>]*>", " ", page))
     assert "Threshold percentile: 97" in text and "{" not in text
     assert not INSTRUCTION.findall(text)
+    assert all(question in text for question in TABS.values()) and "Needs" not in text
+    assert "How much the amount of extremes changes" in text and "all months. Index" in text
+    assert not re.search(r"all months\. Index: \S+ \S+\. Months:", text)
+
+
+def test_a_report_on_yearly_maxima_says_what_it_leaves_out_and_cites_what_it_uses(
+    small_example, tmp_path
+):
+    yearly = core.block_maxima(small_example[0], "year")
+    yearly.index = pd.to_datetime(yearly.index.astype(str))
+    net = core.Network.from_pandas(yearly, small_example[0].stations, statistic="maximum")
+    _report.write(Service(Dataset(net, {})), [], tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text()
+    assert "Storms. Needs daily values." in page and "matters. Needs a climate index." in page
+    assert "Cooley, D." in page and "Zhang, Z." not in page and "Koh, J." not in page
 
 
 @pytest.mark.parametrize("span", [(0.9, 1.3), (2, 30), (0.7, 3e5), (1e-12, 1e9)])
