@@ -8,6 +8,7 @@ theme:
 validation:
   omitted_files: warn
   anchors: warn
+extra_css: [manual.css]
 hooks: [.ci/formulas.py]
 markdown_extensions:
   - tables
