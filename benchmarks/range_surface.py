@@ -1,16 +1,19 @@
 """The simulation studies of Koh, Koch and Davison, and the verdict's rate of false claims.
 
-python -m benchmarks.range_surface {recovery,choice,verdict} [--minutes 20] [--repetitions N]
+python -m benchmarks.range_surface {recovery,choice,verdict,pairs} [--minutes 20] [--repetitions N]
 """
 
 import argparse
 import time
 from collections.abc import Callable, Iterator
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from benchmarks import SHARED
+from benchmarks.networks import rain_network
 from tailscope import core
 from tailscope.core._numerics.resample import Bootstrap, Jackknife
 from tailscope.core._types import Floats
@@ -137,6 +140,33 @@ def verdict(rng: np.random.Generator, sites: int = 49, effect: bool = False) -> 
             yield f"covers {name}", column, _covers(intervals.parameters().loc[[name]], true)
 
 
+@cache
+def _networks() -> dict[str, core.Network]:
+    return {"USHCN": core.read(SHARED / "data/ushcn_daily"), "5,873 gauges": rain_network()}
+
+
+def pairs(rng: np.random.Generator) -> Findings:
+    """The jackknife on a quarter of the pairs beside that on all, in %, with an unrelated index."""
+    z, xy, *_ = monthly_fields(625, rng, effect=False)
+    places = pd.DataFrame(xy * 0.9 - 10, columns=["lon", "lat"]).rename(index=str)
+    values = pd.DataFrame(np.log(z) + 10, MONTHS.to_timestamp(), places.index)
+    cells = core.Network.from_pandas(values, places, statistic="maximum")
+    index = simulated_index(rng, pd.period_range("1950-01", "2024-12", freq="M"))
+    for name, net in {"625 cells": cells, **_networks()}.items():
+        fit = core.fit_enso_surface(net, index)
+        years, count = -(-fit.surface.n_years // 20), fit.surface.n_pairs // 4
+        both = [core.jackknife_surface(fit, years, most_pairs=most) for most in (count, None)]
+        some, every = (one.effect() for one in both)
+        change = np.log(some["upper"] / some["lower"]) / np.log(every["upper"] / every["lower"]) - 1
+        yield "change of the effect's interval's width", name, 100 * change.mean()
+        yield "the same in the worst month, in size", name, 100 * change.abs().max()
+        for label, effect in ("a quarter", some), ("all pairs", every):
+            yield f"claims an effect, {label}", name, 100.0 * (effect["p_value"].min() < 0.05)
+        some, every = (np.log(one.range([[-1], [1]], fit.months)) for one in both)
+        moved = (some - every).abs().max(axis=1) / (every["upper"] - every["lower"])
+        yield "the range's limits move, of the band's width", name, 100 * moved.mean()
+
+
 def tabulate(study: Callable[[np.random.Generator], Findings], minutes: float, most: int) -> str:
     """Means over repetitions, each with its Monte Carlo standard error."""
     deadline, findings, done = time.monotonic() + 60 * minutes, [], 0
@@ -151,7 +181,7 @@ def tabulate(study: Callable[[np.random.Generator], Findings], minutes: float, m
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=("recovery", "choice", "verdict"))
+    parser.add_argument("study", choices=("recovery", "choice", "verdict", "pairs"))
     parser.add_argument("--minutes", type=float, default=20)
     parser.add_argument("--repetitions", type=int, default=1000, help="stop after this many")
     parser.add_argument("--sites", type=int, nargs="+", help="squares, for choice and verdict")
@@ -161,6 +191,7 @@ def main() -> None:
         "recovery": recovery,
         "choice": lambda rng: choice(rng, given.sites or (25, 100)),
         "verdict": lambda rng: verdict(rng, (given.sites or [49])[0], given.effect),
+        "pairs": pairs,
     }
     print(tabulate(studies[given.study], given.minutes, given.repetitions))
 

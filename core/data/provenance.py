@@ -20,8 +20,8 @@ class Note:
     """The stations or files concerned."""
 
     def __str__(self) -> str:
-        count = f": {self.count:,}" * bool(self.count)
-        return self.what + count + f" ({listing(self.where)})" * bool(self.where)
+        counted = f"{self.what}: {self.count:,}" if self.count else self.what
+        return f"{counted} ({listing(self.where)})" if self.where else counted
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tailscope.core._errors import InputError
+from tailscope.core._errors import InputError, listing
 from tailscope.core._numerics.jit import kernel
 from tailscope.core._types import Bools, Floats, Ints
 from tailscope.core.data.blocks import Blocks, split_blocks
@@ -65,6 +65,16 @@ class Records:
     def driven(self) -> list[str]:
         """The covariates in use that change from year to year."""
         return [name for name in self.covariates if name in self.drivers.series]
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """A sentence for each covariate that lacks seasons which the data has."""
+        observed, notes = ~np.isnan(self.blocks.maxima).all(axis=1), []
+        for name in self.driven:
+            if len(lost := self.blocks.labels[observed & np.isnan(self.drivers.values[name])]):
+                lacking = "the index" if name == "index" else name
+                notes.append(f"Years left out for lack of {lacking}: {listing(lost)}.")
+        return tuple(notes)
 
     def rows(self, at: Mapping[str, float]) -> Floats:
         """Stations x coefficients: the design where those covariates have these values."""

@@ -181,6 +181,7 @@ def attribution(
         )
     region = Region.of(records, np.flatnonzero(enough), scaling)
     table, notes = _comparisons(records, region, since, factual, counterfactual)
+    notes += records.notes
     if not enough.all():
         notes.append(f"Left out, with under {min_blocks} seasons: {listing(net.ids[~enough])}.")
 

@@ -76,10 +76,10 @@ class NetworkMargins:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """A sentence for each reason that a fit failed, and for each caution."""
+        """A sentence for the years left out, each reason that a fit failed, and each caution."""
         failed = self._facts["reason"][~self._fitted]
         flags = self._facts["caution"][self._fitted].str.split("; ").explode()
-        return tuple(
+        return self._records.notes + tuple(
             f"{opening} {listing(texts.index[texts == text])}: {text}."
             for opening, texts in (("No fit at", failed), ("Caution at", flags[flags != ""]))
             for text in texts.unique()

@@ -27,11 +27,13 @@ _FLAT = 1e-4
 _ROUGH_TERMS = 200_000
 _ROUGH_PAIRS = 200
 _ROUGH_SHARE = 1 / 50
-#: Between that share of the pairs and all of them, a search stops at one pair in this many.
-_MIDDLE = 6
+#: A leap ends about this many times closer to the maximum than it began.
+_LEAP_GAIN = 50
 #: A Newton step this short is too short to go wrong, so it is taken without another evaluation. It
 #: grows with the number of terms, as the price of an evaluation does.
 _LAST_STEP_PER_TERM, _LAST_STEPS = 4e-11, (1e-5, 1e-3)
+#: A term costs at least this many times more where it is not in closed form.
+_DEARER = 8
 #: The same for a refit, whose error need only be small beside the spread of the replicates.
 _LAST_GAIN_PER_TERM = 3e-6
 
@@ -169,9 +171,8 @@ class Likelihood(Link):
 
     @property
     def _short(self) -> float:
-        return float(
-            np.clip(_LAST_STEP_PER_TERM * len(self.heights) * len(self.pairs.i), *_LAST_STEPS)
-        )
+        price = len(self.heights) * len(self.pairs.i) * (1 if self._closed_form else _DEARER)
+        return float(np.clip(_LAST_STEP_PER_TERM * price, *_LAST_STEPS))
 
     def _climb(
         self,
@@ -277,9 +278,12 @@ class Likelihood(Link):
         if self._few is None or np.isnan((rough := self._few.maximise(tolerance=1.0)).loglik):
             return self._guess()
         x = rough.x
-        for stage in self.thinned(len(self.pairs.i) // _MIDDLE), self:
-            if stage and stage._few and np.isfinite((closer := stage._leap(x)).loglik):
-                x = closer.x
+        for _ in range(2 if self._closed_form is HuslerReiss else 1):  # its leaps are cheap
+            if np.isnan((closer := self._leap(x)).loglik):
+                break
+            x, before = closer.x, x
+            if np.abs(x - before).max() < _LEAP_GAIN * self._short:
+                break
         return x
 
     def _guess(self) -> Floats:

@@ -106,7 +106,7 @@ class TwoStepFit:
     @property
     def _left_out(self) -> tuple[str, ...]:
         margins, likelihood = self._estimate.coefficients, self._estimate.leader.likelihood
-        said = [likelihood.pairs.note]
+        said = [likelihood.pairs.note, *margins.records.notes]
         if len(failed := self.marginal_fit.ids[~margins.fitted]):
             said.append(f"Left out, with no margin: {listing(failed)}.")
         seen = ~np.isnan(margins.records.maxima) & margins.fitted

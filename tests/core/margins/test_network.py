@@ -211,3 +211,12 @@ def test_the_ks_check_passes_the_truth_and_rejects_a_mixture(how):
 def test_bad_settings_are_named(winters, options, message):
     with pytest.raises(core.InputError, match=message):
         core.fit_margins(winters[0], **{"index": winters[1], **options})
+
+
+def test_every_fit_says_which_years_the_index_lacks(winters):
+    net, index = winters
+    short, said = index[:"1988-06"], "Years left out for lack of the index: 1989, 1990."
+    assert said in core.fit_margins(net, short, WINTER).notes
+    assert said in core.attribution(net, short, months=WINTER, replicates=20).notes
+    assert said in core.fit_two_step(net, short, WINTER).notes
+    assert not core.fit_margins(net, index, WINTER).notes
