@@ -39,7 +39,9 @@ METHOD = (
     "amounts is taken out first, so that a wetter season does not pass for larger storms."
 )
 MOST_DRAWN = 200
-_MOST_JACKKNIFE_BLOCKS, _MOST_JACKKNIFE_PAIRS = 20, 16_000
+_MOST_JACKKNIFE_BLOCKS = 20
+#: With more pairs than this, the jackknife refits the surface to a quarter of them.
+_MANY_PAIRS = 25_000
 #: With more stations than this, a first look comes ahead of the fit.
 _LARGE = 2000
 
@@ -249,7 +251,9 @@ def uncertainty(context: Context, fit: core.EnsoFit) -> Uncertainty:
     options = context[EnsoOptions]
     years = max(options.block_years, math.ceil(fit.surface.n_years / _MOST_JACKKNIFE_BLOCKS))
     try:
-        how: dict[str, Any] = {"scheduler": context.scheduler, "most_pairs": _MOST_JACKKNIFE_PAIRS}
+        how: dict[str, Any] = {"scheduler": context.scheduler}
+        if fit.surface.n_pairs > _MANY_PAIRS:
+            how["most_pairs"] = fit.surface.n_pairs // 4
         quick = context.optional(core.jackknife_surface, fit, years, auto=True, **how)
     except core.InputError as refusal:
         return Uncertainty(None, None, f"No intervals. {refusal}")
@@ -273,8 +277,8 @@ def uncertainty(context: Context, fit: core.EnsoFit) -> Uncertainty:
     )
     if "most_pairs" in used.settings:
         detail += (
-            f" To save time, what the new margins do to the range is measured on "
-            f"{_MOST_JACKKNIFE_PAIRS:,} of the pairs. The bootstrap uses them all."
+            " To save time, what the new margins do to the range is measured on "
+            f"{used.settings['most_pairs']:,} of the pairs. The bootstrap uses them all."
         )
     return Uncertainty(used, full, note, provisional, quick, detail)
 

@@ -166,3 +166,11 @@ def test_a_large_network_gets_a_first_look_that_says_so_and_gives_no_verdict(vis
     assert "p =" not in first.sentence and "p <" not in first.sentence
     assert "first look" not in session.settle().result.sentence
     assert "jackknife" in " ".join(session.outcome.result.details)
+
+
+def test_a_jackknife_on_a_quarter_of_the_pairs_says_so(monkeypatch):
+    monkeypatch.setattr(surface, "_MANY_PAIRS", 4000)
+    net, index = core.example("grid")
+    settings = {"years": (1990, 2003)}
+    details = dashboard.explore(net, index, "enso", settings, run=False).details
+    assert "of the pairs. The bootstrap uses them all." in " ".join(details)
