@@ -246,7 +246,7 @@ def _chart(
             Line(f"bins{tag}", x, part["theta"], 2.5, color=color, legend=group.name),
             Line(f"model{tag}", km[: len(theta)], theta, dashed=True, color=pen, legend=legend),
         ]
-    y_axis = Axis("Extremal coefficient θ", (0.98, 2.2), ticks=THETA_TICKS)
+    y_axis = Axis("Coefficient θ", (0.98, 2.2), ticks=THETA_TICKS)
     return Chart(title, dots + lines, Axis("Distance (km)", (0, farthest * 1.01)), y_axis)
 
 

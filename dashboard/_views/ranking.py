@@ -151,7 +151,7 @@ def _curves(found: Fitted, table: pd.DataFrame | None) -> Chart:
         Line.many("shown", picked, dashed=True, color="second", legend=legend),
         Points("madogram", bins["distance_km"], bins["theta"], color="ink", legend="observed"),
     ]
-    y = Axis("Extremal coefficient θ", (0.98, 2.1), ticks=THETA_TICKS)
+    y = Axis("Coefficient θ", (0.98, 2.1), ticks=THETA_TICKS)
     return Chart("Extremal coefficient", layers, Axis("Distance (km)"), y)
 
 

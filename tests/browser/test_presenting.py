@@ -92,3 +92,13 @@ def test_a_switch_follows_the_theme_and_the_first_view_fits_a_projector(visitor,
     visitor.press("present")
     expect(page.locator(".bar")).to_be_hidden()
     expect(page.locator("tr", has_text="(no link)")).to_be_in_viewport(ratio=0.9)
+
+
+def test_on_a_tablet_the_scenes_leave_the_figures_their_room(visitor, simulated_server):
+    visitor.page.set_viewport_size({"width": 820, "height": 1180})
+    page = visitor.open(simulated_server.url).page
+    visitor.press("drawer:scenes")
+    expect(page.get_by_role("textbox", name="Find a station")).to_be_hidden()
+    assert page.locator(".sentence").bounding_box()["width"] > 450
+    visitor.press("drawer:scenes")
+    expect(page.get_by_role("textbox", name="Find a station")).to_be_visible()
