@@ -26,7 +26,7 @@ def station_map(
     hover: Mapping[str, pd.Series] | None = None,
     marked: pd.Series | None = None,
     marked_legend: str = "significant",
-    greyed: bool = False,
+    greyed: pd.Series | None = None,
     reasons: pd.Series | str = "no result",
     missing_legend: str = "no result",
     surface: bool = True,
@@ -38,7 +38,7 @@ def station_map(
     `net` is the whole data set, so that the map stays put when the period changes. Stations with
     no value are crossed, with `reasons` on hover; those absent from `values` are "left out". Grids
     are drawn as cells, and stations over an interpolated surface. The `marked` stations are ringed,
-    which suits a few, or else `greyed`.
+    which suits a few; the values of the `greyed` ones may be chance.
     """
     base, ids = basemap_of(net), net.ids
     size = base.dot_size
@@ -67,13 +67,15 @@ def station_map(
             layers.append(
                 Points("stations", base.x, base.y, size, value=value, ids=ids, hover=shown)
             )
-        if marked is not None:
-            on = marked.reindex(ids).eq(True).to_numpy() & ~missing
-            place = (base.x[on], base.y[on], size)
-            names = {"id": np.asarray(ids)[on]}
-            look: dict[str, Any] = {"color": "rule" if greyed else "ink", "legend": marked_legend}
-            look["marker"] = "circle" if greyed else "ring"
-            layers.append(Points(marked_legend, *place, hover=names, **look))
+        marks: list[tuple[pd.Series | None, str, dict[str, Any]]] = [
+            (greyed, "may be chance", {"color": "rule"}),
+            (marked, marked_legend, {"color": "ink", "marker": "ring"}),
+        ]
+        for chosen, legend, look in marks:
+            if chosen is not None:
+                on = chosen.reindex(ids).eq(True).to_numpy() & ~missing
+                place, names = (base.x[on], base.y[on], size), {"id": np.asarray(ids)[on]}
+                layers.append(Points(legend, *place, legend=legend, hover=names, **look))
         notes = {"id": np.asarray(ids), "Name": about["Name"], "Why": why.to_numpy()}
         notes = {label: column[missing] for label, column in notes.items()}
         place = (base.x[missing], base.y[missing], size)

@@ -194,9 +194,10 @@ def _map(
         values,
         replace(scale, low=0) if _discounted(context) and scale.high > 0 else scale,
         hover=hover,
-        marked=marked,
-        marked_legend="may be chance" if overview else "significant by TQCC",
-        greyed=overview,
+        # Both layers are always there, so that a tap patches the map and does not build another.
+        marked=marked & (not overview),
+        marked_legend="significant by TQCC",
+        greyed=marked & overview,
         reasons=reasons,
         extra=[poor_tail_marks(context, analysis(context))],
     )

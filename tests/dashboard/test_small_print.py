@@ -14,6 +14,7 @@ from tailscope.dashboard._jobs import Inline
 from tailscope.dashboard._page import bars
 from tailscope.dashboard._page.sidebar import why_dimmed
 from tailscope.dashboard._page.widgets import Widgets
+from tailscope.dashboard._plots.live import structure
 from tailscope.dashboard._plots.markup import cell
 from tailscope.dashboard._plots.theme import Theme
 from tailscope.dashboard._view import Result
@@ -116,7 +117,10 @@ def test_the_overview_greys_the_stations_without_a_link_and_rings_none(small_exa
     lacking = partners.index[~partners["significant"] & partners["strongest_tqcc"].notna()]
     grey = chart.to_frame().query("layer == 'may be chance'")["id"]
     assert len(lacking) and list(grey) == list(lacking)
-    assert "ring" not in {getattr(one, "marker", "") for one in chart.layers}
+    assert "significant by TQCC" not in set(chart.to_frame()["layer"])
+    tapped = dashboard.explore(net, settings={"stations": [net.ids[0]]}).figures["map"]
+    assert structure(tapped) == structure(chart)
+    assert "may be chance" not in set(tapped.to_frame()["layer"])
 
 
 def test_the_charts_of_rarity_each_name_all_their_lines(small_example):
