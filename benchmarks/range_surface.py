@@ -1,6 +1,6 @@
 """The simulation studies of Koh, Koch and Davison, and the verdict's rate of false claims.
 
-python -m benchmarks.range_surface {recovery,choice,verdict,pairs} [--minutes 20] [--repetitions N]
+python -m benchmarks.range_surface {recovery,choice,verdict,pairs,ranks} [--repetitions N]
 """
 
 import argparse
@@ -167,6 +167,18 @@ def pairs(rng: np.random.Generator) -> Findings:
         yield "the range's limits move, of the band's width", name, 100 * moved.mean()
 
 
+def ranks(rng: np.random.Generator) -> Findings:
+    """The error of the distance at which theta is 1.7, in %, from monthly maxima at 60 sites."""
+    xy, truth = rng.uniform(0, 800, (60, 2)), {"range": 80, "smooth": 0.7}
+    for years in 13, 20, 40, 77:
+        z, month = core.simulate("brown_resnick", truth, xy, 12 * years, rng), [*range(12)] * years
+        true = core.fit_maxstable(z, xy, "brown_resnick", fixed=truth).distance_at(1.7)
+        for margins in "gev", "ranks":
+            frechet = core.to_frechet(np.round(100 * z**0.1, 1), month, margins).z
+            found = core.fit_maxstable(frechet, xy, "brown_resnick", max_distance=250)
+            yield margins, f"{years} years", 100 * (found.distance_at(1.7) / true - 1)
+
+
 def tabulate(study: Callable[[np.random.Generator], Findings], minutes: float, most: int) -> str:
     """Means over repetitions, each with its Monte Carlo standard error."""
     deadline, findings, done = time.monotonic() + 60 * minutes, [], 0
@@ -181,7 +193,7 @@ def tabulate(study: Callable[[np.random.Generator], Findings], minutes: float, m
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=("recovery", "choice", "verdict", "pairs"))
+    parser.add_argument("study", choices=("recovery", "choice", "verdict", "pairs", "ranks"))
     parser.add_argument("--minutes", type=float, default=20)
     parser.add_argument("--repetitions", type=int, default=1000, help="stop after this many")
     parser.add_argument("--sites", type=int, nargs="+", help="squares, for choice and verdict")
@@ -192,6 +204,7 @@ def main() -> None:
         "choice": lambda rng: choice(rng, given.sites or (25, 100)),
         "verdict": lambda rng: verdict(rng, (given.sites or [49])[0], given.effect),
         "pairs": pairs,
+        "ranks": ranks,
     }
     print(tabulate(studies[given.study], given.minutes, given.repetitions))
 

@@ -170,11 +170,13 @@ class State:
         for group in _with_shared(groups):
             owner = group()
             self._owners |= {key: (owner, name) for key, name in keys_of(group).items()}
+        # Reading a `param` attribute is slow, and all are read several times for each drawing.
+        self._values = {key: getattr(*owner) for key, owner in self._owners.items()}
         self.defaults = self.values()
         self._watchers: list[Callable[[set[str]], None]] = []
 
     def __getitem__(self, key: str) -> Any:
-        return getattr(*self._owners[key])
+        return self._values[key]
 
     def parameter(self, key: str) -> Any:
         if key not in self._owners:
@@ -183,7 +185,7 @@ class State:
         return type(owner).param[name]
 
     def values(self) -> dict[str, Any]:
-        return {key: self[key] for key in self._owners}
+        return dict(self._values)
 
     def watch(self, watcher: Callable[[set[str]], None]) -> None:
         """Call `watcher` once per update, with the names of the settings that changed."""
@@ -195,6 +197,7 @@ class State:
         changed = {key for key, value in checked.items() if value != self[key]}
         for key in changed:
             setattr(*self._owners[key], checked[key])
+            self._values[key] = checked[key]
         if changed:
             for watcher in self._watchers:
                 watcher(changed)

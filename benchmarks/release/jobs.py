@@ -203,7 +203,8 @@ def numbers(data: str) -> dict[str, dict[str, list[float]]]:
     net, small = network(data), data == "california"
     maxima = core.block_maxima(net, "year" if small else "month")
     for words in (*MODELS, "brown_resnick elevation") if small else MODELS[2:4]:
-        found[words] = _facts(core.fit_maxstable_network(net, maxima, words, 400 if small else 150))
+        fit = core.fit_maxstable_network(net, maxima, words, 400 if small else 150, "ranks")
+        found[words] = _facts(fit)
     found["surface"] = _surface_facts(surface_of(net), 20 if small else 0)
     if small:
         found["extremal-t surface"] = _facts(surface_of(net, family="extremal_t").surface)

@@ -1,5 +1,7 @@
 """Inverse-distance surfaces between stations."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
@@ -46,12 +48,17 @@ class InverseDistance:
         size = (len(km), len(lon))
         self._weights = csr_array((np.maximum(km.ravel(), 1e-3) ** -2, *layout), size)
         self._within = csr_array(((km.ravel() <= reach_km) * 1.0, *layout), size)
+        # Which stations had a value, and the sum of their weights: a slider seldom changes them.
+        self._last: tuple[Any, Any] = None, None
 
     def __call__(self, values: ArrayLike) -> Floats:
         """The surface. A station with NaN has no weight, and gives no ground its colour."""
         x = np.asarray(values, float)
-        known = np.isfinite(x) * 1.0
-        total = np.where(self._within @ known > 0, self._weights @ known, np.nan)
+        known = np.isfinite(x)
+        before, total = self._last
+        if not np.array_equal(known, before):
+            total = np.where(self._within @ known > 0, self._weights @ known, np.nan)
+            self._last = known, total
         surface = np.full(self.shape, np.nan)
         surface.flat[self._points] = self._weights @ np.where(known, x, 0) / total
         return surface

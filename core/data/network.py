@@ -282,11 +282,15 @@ class Network:
             The row of each.
         """
         wanted = [ids] if isinstance(ids, str) else [str(one) for one in ids]
-        rows = self.ids.get_indexer(wanted).astype(np.int64)
+        rows = np.array([self._row_of.get(one, -1) for one in wanted], np.int64)
         if (rows < 0).any():
             unknown = listing(one for one, row in zip(wanted, rows, strict=True) if row < 0)
             raise InputError(f"{self.name} has no station {unknown}.")
         return rows
+
+    @cached_property
+    def _row_of(self) -> dict[str, int]:
+        return {one: row for row, one in enumerate(self.ids.tolist())}
 
     def require_daily(self, purpose: str) -> None:
         """Refuse data that is not daily.

@@ -87,7 +87,7 @@ def fit_maxstable_network(
     maxima: pd.DataFrame,
     model: MaxStableModel | str = "brown_resnick",
     max_km: float | None = None,
-    margins: str = "ranks",
+    margins: str = "gev",
     *,
     radius_km: float | None = None,
 ) -> MaxStableFit:
@@ -105,7 +105,8 @@ def fit_maxstable_network(
     radius_km, max_km
         Only pairs this close enter the fit; `max_km` is the older name. By default all do.
     margins
-        "ranks" or "gev".
+        "gev" or "ranks". The ranks of a short record look alike at neighbouring stations, which
+        lengthens the range: by a quarter for 40 years, and by half for 20.
 
     Returns
     -------

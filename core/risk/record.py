@@ -23,5 +23,7 @@ def beside_the_record(row: pd.Series, period: float, months: Sized) -> str:
     if period > seasons and expected >= 1:
         return f"{said}. That level lies beyond the record: this is an extrapolation."
     if expected < 1:
-        return f"{said}. So rare an event lies beyond the record: this is an extrapolation."
+        return (
+            f"{said}. The record is too short to check so rare an event: this is an extrapolation."
+        )
     return f"{said}."

@@ -33,13 +33,13 @@ class Card:
         self.body.stylesheets = [markup.narrow_card(":host")]
         self.panel = pn.Column(stylesheets=[markup.narrow_card(":host")], **FILL)
 
-    def patch(self, chart: Chart) -> bool:
+    def patch(self, chart: Chart, tooltips: bool = True) -> bool:
         """Whether the figure that is there could take this chart."""
         if self.live is None or self.theme is None or self.live.structure != structure(chart):
             return False
         self.figure = chart
         self.heading.html = markup.card(chart, self.theme, self.simulated)
-        self.live.update(chart)
+        self.live.update(chart, tooltips)
         return True
 
     def show(self, figure: Figure, theme: Theme, simulated: bool) -> None:
@@ -121,7 +121,7 @@ class Stage:
             return
         figure = _locked(chart, self.result.figures[name]) if lock else chart
         assert isinstance(figure, Chart)
-        if self.cards[name].patch(self._marked(figure)):
+        if self.cards[name].patch(self._marked(figure), tooltips=False):
             self.result = replace(self.result, figures={**self.result.figures, name: figure})
 
     def mark(self) -> None:

@@ -1,6 +1,6 @@
 """A layer as Bokeh takes it: a style, and columns that are quick to send and to draw."""
 
-import json
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -71,49 +71,23 @@ def shades(scale: Scale, values: Any) -> Any:
     return np.where(np.isnan(share), STEPS, np.clip(share * STEPS, 0, STEPS - 1)).astype(np.uint8)
 
 
-def tips(layer: Layer) -> dict[str, str]:
-    """The labels of the hover columns that are shown, and the columns that hold them.
-
-    The others are for exports.
-    """
-    if not isinstance(layer, Marks):
-        return {}
-    hidden = {"id"} if layer.ids is None else {"id", "Longitude", "Latitude"}
-    return {
-        label: "color" if column is layer.value else f"hover{k}"
-        for k, (label, column) in enumerate(layer.hover.items())
-        if label not in hidden
-    }
-
-
-def columns_of(layer: Layer) -> tuple[dict[str, Any], dict[str, str]]:
-    """The columns and, for those that number the rows of some texts, these as JSON.
-
-    Bokeh would encode a column of texts one by one, which takes longer than all the rest.
-    """
+def columns_of(layer: Layer) -> dict[str, Any]:
+    """What a layer is drawn from."""
     if isinstance(layer, Image):
         (x0, x1), (y0, y1) = layer.extent()
         image = np.asarray(layer.values, float)
-        return {"image": [image], "x": [x0], "y": [y0], "dw": [x1 - x0], "dh": [y1 - y0]}, {}
+        return {"image": [image], "x": [x0], "y": [y0], "dw": [x1 - x0], "dh": [y1 - y0]}
     if isinstance(layer, Line | Band):
         x, y = (np.asarray(one, float) for one in layer.extent())
-        return {"x": x, "y": y}, {}
-    numbers, texts = layer.numbers(), {}
-    if isinstance(layer, Marks):
-        hover = {label: numbers.pop(label) for label in layer.hover}
-        for label, name in tips(layer).items():
-            numbers[name] = column = hover[label]
-            if column.dtype.kind != "f":
-                texts[name] = json.dumps(
-                    [str(one) if one == one else "" for one in column.tolist()]
-                )
-                numbers[name] = np.arange(len(column), dtype=np.int32)
-        if layer.ids is not None:
-            numbers["id"] = np.asarray(layer.ids, object)
-        if layer.value is not None:
-            texts.pop("color", None)
-            numbers["color"] = numbers.pop("value").astype(float)
-    return numbers, texts
+        return {"x": x, "y": y}
+    if not isinstance(layer, Marks):
+        return layer.numbers()
+    numbers = replace(layer, hover={}).numbers()
+    if layer.ids is not None:
+        numbers["id"] = np.asarray(layer.ids, object)
+    if layer.value is not None:
+        numbers["color"] = numbers.pop("value").astype(float)
+    return numbers
 
 
 def rings(values: Any) -> list[Any]:

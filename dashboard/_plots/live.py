@@ -10,15 +10,13 @@ from bokeh import events, models
 
 from tailscope.dashboard._plots import holo
 from tailscope.dashboard._plots.chart import Axis, Boxes, Chart, Layer, Marks, Scale
-from tailscope.dashboard._plots.columns import colored, columns_of, packed, rings, same, style, tips
-from tailscope.dashboard._plots.markup import asset
+from tailscope.dashboard._plots.columns import colored, columns_of, packed, rings, same, style
 from tailscope.dashboard._plots.theme import Theme
+from tailscope.dashboard._plots.tooltips import tips, tooltips_for
 
 _TAP_PIXELS = 12
 #: Beyond this many characters times the type's size, a y label has its unit on a second line.
 _TALL = 360
-_END_HOVER = asset("end_hover.js")
-_UNCOVERED = "return above.every((source) => source.inspected.indices.length === 0)"
 
 
 @dataclass(frozen=True)
@@ -73,17 +71,23 @@ class LiveChart:
         self._layers: list[Layer | None] = [None] * len(stack)
         self._limits: Any = None
         self._scale: Scale | None = None
+        self._tips = tooltips_for(self.figure, stack, self._renderers)
         self._dress(name)
         self._add_tools(stack)
         self.update(chart)
 
-    def update(self, chart: Chart) -> None:
-        """Send what changed. The zoom is kept unless the limits themselves change."""
+    def update(self, chart: Chart, tooltips: bool = True) -> None:
+        """Send what changed. The zoom is kept unless the limits themselves change.
+
+        The `tooltips` can wait for a later call, since to change them repaints nothing.
+        """
         self.chart, scale = chart, chart.scale
         self._frame()
         for k, layer in enumerate(self._stack()):
             if layer is not self._layers[k] or (scale != self._scale and colored(layer)):
                 self._patch(k, layer)
+            if tooltips and k in self._tips:
+                self._tips[k].show(layer)
         if scale is not None and scale != self._scale:
             self._recolor(scale)
         self._scale = scale
@@ -124,12 +128,12 @@ class LiveChart:
         for bar in self.figure.right:
             bar.title = _plain(scale.label)
 
-    def _columns(self, layer: Layer) -> tuple[dict[str, Any], dict[str, str]]:
+    def _columns(self, layer: Layer) -> dict[str, Any]:
         return columns_of(layer)
 
     def _patch(self, k: int, layer: Layer) -> None:
         renderer, sent = self._renderers[k], self._sent[k]
-        columns, texts = self._columns(layer)
+        columns = self._columns(layer)
         # Even an empty layer takes a millisecond to paint.
         renderer.visible = bool(len(next(iter(columns.values()))))
         if isinstance(renderer.glyph, models.MultiLine | models.Patches):
@@ -141,8 +145,6 @@ class LiveChart:
         elif changed := {c: new for c, new in columns.items() if not same(sent[c], new)}:
             renderer.data_source.data.update(packed(changed))
         self._sent[k], self._layers[k] = columns, layer
-        if k in self._hovers:
-            _fill_tooltip(self._hovers[k], layer, texts)
 
     def _dress(self, name: str) -> None:
         figure, theme, size = self.figure, self._theme, f"{self._theme.font_px}px"
@@ -169,21 +171,8 @@ class LiveChart:
 
     def _add_tools(self, stack: list[Layer]) -> None:
         figure = self.figure
-        above: list[Any] = []
-        self._hovers: dict[int, Any] = {}
-        for k in reversed(range(len(stack))):
-            if tips(stack[k]):  # only the uppermost mark under the mouse has its say
-                uncovered = models.CustomJS(args={"above": list(above)}, code=_UNCOVERED)
-                self._hovers[k] = models.HoverTool(
-                    renderers=[self._renderers[k]],
-                    visible=False,
-                    limit=1,
-                    sort_by="distance",
-                    filters={"$index": uncovered} if above else {},
-                )
-                above.append(self._renderers[k].data_source)
         drag, wheel = models.PanTool(), models.WheelZoomTool(zoom_on_axis=False)
-        tools = [drag, wheel, models.ResetTool(), *self._hovers.values()]
+        tools = [drag, wheel, models.ResetTool(), *(one.tool for one in self._tips.values())]
         if self._listener is not None and any(map(_picks, stack)):
             # The tools only report their outline; the server works out which stations it holds.
             target = figure.scatter([], [], visible=False)
@@ -193,7 +182,6 @@ class LiveChart:
             figure.on_event(events.SelectionGeometry, self._outlined)
         if self._listener is not None and any(_picks(one) or _opens(one) for one in stack):
             figure.on_event(events.Tap, self.tapped)
-            figure.js_on_event(events.Tap, models.CustomJS(args={"plot": figure}, code=_END_HOVER))
         figure.toolbar = models.Toolbar(
             tools=tools,
             logo=None,
@@ -254,21 +242,6 @@ class LiveChart:
             return
         ids, x, y = self.chart.selectable()
         self._listener.pick(list(ids[shapely.contains_xy(outline, x, y)].unique()), False)
-
-
-def _fill_tooltip(hover: Any, layer: Layer, texts: dict[str, str]) -> None:
-    for name, text in texts.items():
-        if f"@{name}" in hover.formatters:
-            hover.formatters[f"@{name}"].args = {"texts": text}
-        else:
-            code = "return JSON.parse(texts)[value]"
-            hover.formatters[f"@{name}"] = models.CustomJSHover(args={"texts": text}, code=code)
-    for field in hover.formatters.keys() - {f"@{name}" for name in texts}:
-        del hover.formatters[field]
-    rows = [("Station", "@id")] if _picks(layer) else []
-    for label, name in tips(layer).items():
-        rows.append((label, f"@{name}" + ("{custom}" if name in texts else "{0,0.[0000]}")))
-    hover.tooltips = rows
 
 
 def _tick(drawn: Any, axis: Axis) -> None:

@@ -124,13 +124,13 @@ class LiveMap(LiveChart):
             look |= {"marker": "@dot", "defs": {"@dot": models.CustomJS(code=_DOT)}}
         return models.Scatter(x="x", y="y", angle_units="deg", **look)
 
-    def _columns(self, layer: Layer) -> tuple[dict[str, Any], dict[str, str]]:
-        columns, texts = columns_of(layer)
+    def _columns(self, layer: Layer) -> dict[str, Any]:
+        columns = columns_of(layer)
         if self.chart.scale is not None and isinstance(layer, Image):
             columns["image"] = [shades(self.chart.scale, layer.values)]
         elif self.chart.scale is not None and colored(layer):
             columns["shade"] = shades(self.chart.scale, columns["color"])
-        return columns, texts
+        return columns
 
     def _recolor(self, scale: Scale) -> None:
         self._mappers = [bar.color_mapper for bar in self.figure.right]

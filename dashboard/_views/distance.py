@@ -25,14 +25,14 @@ _PHASE_COLORS = {"La Niña": "nina", "low": "nina", "neutral": "third"}
 _MOST_DOTS = 3000
 #: Groups are compared where the curve is about half-way up, and differences show most.
 _MIDWAY = 1.65
-#: The ranks of fewer years than this look alike, which lengthens the fitted range by half or more.
-_FEW_YEARS = 20
 
 
 class DistanceOptions(Options):
     group = "distance"
     as_in_paper: ClassVar[Settings] = {"follow_index": False}
-    until_edition: ClassVar[Mapping[int, Settings]] = {1: {"follow_index": False}}
+    until_edition: ClassVar[Mapping[int, Settings]] = {
+        1: {"follow_index": False, "margins": "ranks"}
+    }
 
     split: param.Selector[str] = param.Selector(
         objects={"Nothing": "none", "ENSO phase": "phase", "Month": "month"},
@@ -78,6 +78,11 @@ class DistanceOptions(Options):
         label="Amounts follow the index",
         doc="Takes the index's effect on amounts out before the phases' curves are drawn.",
     )
+    margins: param.Selector[str] = param.Selector(
+        objects={"GEV": "gev", "Ranks": "ranks"},
+        label="Model's margins",
+        doc="How maxima get to the model's scale. With ranks, extremes seem to reach too far.",
+    )
     fit_km = param.Number(
         default=250.0,
         bounds=(50, 3000),
@@ -100,6 +105,7 @@ def _fit(
     labels: pd.Series | None,
     keys: tuple[str, ...],
     family: str,
+    margins: str,
     max_km: float,
     follow_index: bool,
 ) -> "dict[str, MaxStableFit | str]":
@@ -111,9 +117,9 @@ def _fit(
     for key in keys:
         rows = maxima if labels is None else maxima[labels.astype(str) == key]
         try:
-            fits[key] = fit = core.fit_maxstable_network(net, rows, family, max_km)
+            fits[key] = fit = core.fit_maxstable_network(net, rows, family, max_km, margins)
             if not fit.converged:
-                wider = core.fit_maxstable_network(net, rows, family, 2 * max_km)
+                wider = core.fit_maxstable_network(net, rows, family, 2 * max_km, margins)
                 fits[key] = wider if wider.converged else fit
         except core.InputError as error:
             fits[key] = str(error)
@@ -144,7 +150,8 @@ def compute(context: Context) -> Result:
     if options.split == "month":
         front = [one for one in groups if one.key == str(options.month)] or groups[:1]
     keys = tuple(one.key for one in front)
-    asked = net, maxima, labels, keys, options.family, options.fit_km, curve.follows_index
+    model = options.family, options.margins, options.fit_km
+    asked = net, maxima, labels, keys, *model, curve.follows_index
     tried = {} if options.family == "none" else context.optional(_fit, *asked, auto=True) or {}
     reasons = {key: fit if isinstance(fit, str) else fit.reason for key, fit in tried.items()}
     # A fit that stopped at a bound still has a curve, which is labelled so.
@@ -165,9 +172,8 @@ def compute(context: Context) -> Result:
     if incomplete := maxima.attrs["incomplete"]:
         block_name = "month" if monthly else "season" if context.months else "year"
         notes.append(f"Left out as incomplete: {counted(incomplete, f'station-{block_name}')}.")
-    first, last = net.years
-    if fits and (options.split == "phase" or last - first < _FEW_YEARS):
-        notes.append("From so few years, the dashed model makes extremes reach too far.")
+    if fits and options.margins == "ranks":
+        notes.append("Fitted to ranks, the dashed model makes extremes reach too far.")
     if any(fit.settings["radius_km"] > options.fit_km for fit in fits.values()):
         notes.append(f"To converge, the model takes pairs out to {2 * options.fit_km:,.0f} km.")
     if (fit := fits.get(front[0].key)) and fit.caution:
@@ -180,11 +186,12 @@ def compute(context: Context) -> Result:
         else:
             warning = warning or f"The model for {group.name} did not fit, and is not drawn: {why}."
     rarity = fading(context)
-    side = enumerate(["map", "map", "map" if len(groups) == 1 else "table", "table"])
+    left = ["curve " * 8] * 2 + ["chi " * 4 + "eta " * 4] * 2
+    right = ["map ", "map ", "map " if len(groups) == 1 else "table ", "table "]
     return Result(
         f"{_sentence(context, front, at)} {rarity.sentence}".strip(),
         figures | rarity.figures,
-        [f"{'curve ' * 8 if k < 2 else 'chi ' * 4 + 'eta ' * 4}{f'{one} ' * 3}" for k, one in side],
+        [charts + 3 * side for charts, side in zip(left, right, strict=True)],
         [*notes, "A lower curve means that extremes coincide more. Dots are pairs; bands are 95%."],
         warning,
         details=[*details, *rarity.details],
@@ -296,7 +303,7 @@ VIEWS = [
         controls=[
             f"distance.{name}" for name in ("split", "month", "estimator", "family", "reach")
         ],
-        more=["distance.block", "distance.fit_km", "distance.follow_index"],
+        more=["distance.block", "distance.margins", "distance.fit_km", "distance.follow_index"],
         play=["distance.month"],
         only_if={"distance.month": ("distance.split", "month")},
         method="The extremal coefficient, θ, counts how many independent stations a pair is worth: "

@@ -70,7 +70,7 @@ def _result(context: Context, fit: core.EnsoFit, known: Uncertainty) -> Result:
         "map": _map(context, fit, value, month),
     }
     notes: list[str] = []
-    details = []
+    sentence, *details = _said(context, fit, known)
     if (r := fit.surface.params.get("r")) is not None:
         bearing = np.degrees(fit.surface.params["kappa"]) % 180
         details.append(f"Along the bearing {bearing:.0f}°, the range is {1 / r:.2f} times as long.")
@@ -79,7 +79,7 @@ def _result(context: Context, fit: core.EnsoFit, known: Uncertainty) -> Result:
     if not seen.min() <= value <= seen.max():
         notes.insert(0, f"No month had {surface.index_words(fit, value)}: that slice extrapolates.")
     layout = ("surface surface surface by-index by-index", "map map map by-month by-month")
-    result = Result(_sentence(context, fit, known), figures, layout, notes, details=details)
+    result = Result(sentence, figures, layout, notes, details=details)
     return surface.finished(context, fit, known, result)
 
 
@@ -87,12 +87,17 @@ def _in_season(fit: core.EnsoFit, months: Floats) -> Bools:
     return np.abs(np.subtract.outer(months, fit.months)).min(axis=1) <= 0.5
 
 
-def _sentence(context: Context, fit: core.EnsoFit, known: Uncertainty) -> str:
-    if known.intervals is not None and len(fit.surface.knots["index"].unique()) > 1:
-        said, station = surface.verdict(context, known), Scope.of(context).station
-        if station is None:
-            return said
-        return f"Around {context.name(station)} (no fresh test, if chosen from the map). {said}"
+def _said(context: Context, fit: core.EnsoFit, known: Uncertainty) -> list[str]:
+    """The sentence, then any details."""
+    if known.intervals is None or len(fit.surface.knots["index"].unique()) == 1:
+        return [_neutral_range(fit)]
+    answer, detail = surface.verdict(context, known)
+    if (station := Scope.of(context).station) is not None:
+        answer = f"Around {context.name(station)} (no fresh test, if chosen from the map). {answer}"
+    return [answer, detail]
+
+
+def _neutral_range(fit: core.EnsoFit) -> str:
     ranges = fit.surface.range(fit.index_value(0), fit.months)
     least, most = (MONTH_NAMES[fit.months[k]] for k in (ranges.argmin(), ranges.argmax()))
     if np.allclose(ranges, ranges[0]):

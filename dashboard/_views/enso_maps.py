@@ -52,7 +52,7 @@ def compute(context: Context) -> Result:
     details = ["The contours are corrected for a short record."] if footprint.corrected else []
     if known.intervals is not None:
         notes.insert(0, "The phases may differ by chance alone: Range surface has the verdict.")
-        details.append(surface.verdict(context, known))
+        details += surface.verdict(context, known)
     result = Result(sentence, figures, (" ".join(surface.PANELS),), notes, details=details)
     return surface.finished(context, fit, known, result, scope)
 

@@ -72,7 +72,7 @@ def change_scale(context: Context, label: str, values: pd.Series, least: float =
 
 def crosses(context: Context, what: str = "fit") -> str:
     """The legend of the crossed stations, for a view of the region."""
-    return f"no {what}" + ", or not selected" * (len(context.selected) >= REGION)
+    return f"no {what}, or not selected" if len(context.selected) >= REGION else f"no {what}"
 
 
 def unconverged(figures: Mapping[str, Figure], *spared: str) -> dict[str, Figure]:

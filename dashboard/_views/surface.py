@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -239,8 +239,6 @@ class Uncertainty:
     """Whether the intervals rest on a part of the replicates asked for."""
     jackknife: core.SurfaceIntervals | None = None
     detail: str = ""
-    behind_verdict: list[str] = field(default_factory=list)
-    """The further numbers, which `verdict` leaves here for `finished`."""
 
     @property
     def warning(self) -> str:
@@ -287,17 +285,17 @@ def _other_margins(intervals: core.SurfaceIntervals) -> list[core.SurfaceInterva
     return [intervals.other_margins]
 
 
-def verdict(context: Context, known: Uncertainty) -> str:
-    """The plain answer. The comparison with the other kind of margins is added when it arrives.
+def verdict(context: Context, known: Uncertainty) -> tuple[str, str]:
+    """The plain answer, and the numbers behind it.
 
-    It doubles the work, so on a large network it waits for Run, except beside the paper's margins.
+    The comparison with the other kind of margins is added when it arrives. It doubles the work, so
+    on a large network it waits for Run, except beside the paper's margins.
     """
     assert known.intervals is not None
     auto = len(Scope.of(context).network.ids) <= _LARGE or not context[EnsoOptions].follow_index
     other = known.jackknife and context.optional(_other_margins, known.jackknife, auto=auto)
     said = findings(known.intervals, compare=other[0] if other else None, brief=True)
-    known.behind_verdict[:] = [said.detail]
-    return "So far: " * known.provisional + said.answer
+    return f"So far: {said.answer}" if known.provisional else said.answer, said.detail
 
 
 def failure(context: Context, fit: core.EnsoFit, scope: Scope | None = None) -> Result | None:
@@ -327,7 +325,7 @@ def finished(
     scope: Scope | None = None,
 ) -> Result:
     """The result, with all that is to be said of its fit and its intervals."""
-    details = (*known.behind_verdict, *result.details, fitted_to(context, fit, scope), known.detail)
+    details = (*result.details, fitted_to(context, fit, scope), known.detail)
     return replace(
         result,
         figures=result.figures if fit.converged else unconverged(result.figures, "map"),

@@ -58,6 +58,8 @@ def test_tap_slide_and_lasso(visitor, served):
 
     visitor.slide("Threshold percentile", 1)
     assert_dots_match_the_colour_bar(visitor, drawn())
+    moved = core.tail_dependence(net, 95.5, 0, None, None).regional_partners()
+    assert f"{round(moved['strongest_tqcc'][one], 4)}" in visitor.hover(one)
     visitor.slide("Lag", 1)
     lagged = core.tail_dependence(net, 95.5, 1, None, None).regional_partners()
     np.testing.assert_array_equal(drawn(), lagged["above_chance"])

@@ -176,7 +176,7 @@ def test_a_network_is_fitted_in_great_circle_km_with_errors_from_whole_years(sma
     maxima = core.block_maxima(net, "month")
     fit = core.fit_maxstable_network(net, maxima, max_km=250)
     assert core.fit_maxstable_network(net, maxima, radius_km=250).params == fit.params
-    z = core.to_frechet(maxima, maxima.index.month, "ranks", True).z
+    z = core.to_frechet(maxima, maxima.index.month, "gev", True).z
     flat = core.fit_maxstable(
         z, core.project_km(net.lon, net.lat), "brown_resnick", max_distance=250
     )
@@ -184,3 +184,15 @@ def test_a_network_is_fitted_in_great_circle_km_with_errors_from_whole_years(sma
     km = core.great_circle_km(net.lon[:, None], net.lat[:, None], net.lon, net.lat)
     assert fit.n_pairs == np.triu(km <= 250, 1).sum()
     assert fit.se["range"] != pytest.approx(flat.se["range"], rel=0.02)
+
+
+def test_the_default_margins_find_the_range_of_a_short_record_where_ranks_do_not():
+    rng, dates = np.random.default_rng(0), pd.date_range("2000", periods=240, freq="MS")
+    places = pd.DataFrame(rng.uniform(0, 7, (50, 2)), columns=["lon", "lat"]).rename(index=str)
+    xy = core.project_km(places["lon"], places["lat"])
+    z = core.simulate("brown_resnick", {"range": 80, "smooth": 0.7}, xy, 240, rng)
+    values = pd.DataFrame(40 * z**0.1, dates, places.index)
+    net = core.Network.from_pandas(values, places, statistic="maximum")
+    given = net, core.block_maxima(net, "month"), "brown_resnick", 250
+    assert core.fit_maxstable_network(*given).params["range"] == pytest.approx(80, rel=0.25)
+    assert core.fit_maxstable_network(*given, "ranks").params["range"] > 110
