@@ -19,7 +19,7 @@ from typing import Any
 
 import numpy as np
 
-from tailscope.core._numerics.jit import inline, kernel, vector_kernel
+from tailscope.core._numerics.jit import inline, kernel, leaf, vector_kernel
 from tailscope.core._numerics.vmath import exp, is_single, log
 from tailscope.core._types import Floats, Ints
 
@@ -37,6 +37,8 @@ REASONS = (
 )
 
 _ITERATIONS = 100
+#: Room for the sums of the terms, and for a row's four parameters.
+_SCRATCH = 15 + 4
 _LONGEST_SHAPE_STEP = 0.3
 _SERIES = (-21 / 4, 30 / 7, -10 / 3, 12 / 5, -3 / 2, 2 / 3)
 _Terms = tuple[float, float, float, float, float, float, float, float, float, float]
@@ -135,8 +137,21 @@ def evaluate(
     y: Floats, a: Floats, b: Floats, design: Floats, role: Ints, theta: Floats, out: Floats
 ) -> float:
     """The log likelihood, or -inf. `out[:-1]` receives the Hessian and `out[-1]` the gradient."""
-    size, constant = len(theta), len(design) == 0
-    terms, at = np.empty(15), np.empty(4)
+    return _evaluate(y, a, b, design, role, theta, out, np.empty(_SCRATCH))
+
+
+@leaf
+def _evaluate(
+    y: Floats,
+    a: Floats,
+    b: Floats,
+    design: Floats,
+    role: Ints,
+    theta: Floats,
+    out: Floats,
+    terms: Floats,
+) -> float:
+    size, constant, at = len(theta), len(design) == 0, terms[15:]
     total, stop = 0.0, 0
     out.fill(0.0)
     while stop < len(y):
@@ -164,7 +179,7 @@ def evaluate(
     return total if total > -1e250 else -np.inf
 
 
-@kernel
+@leaf
 def _direction(slopes: Floats, first: int, ridge: float, factor: Floats, step: Floats) -> bool:
     """Solve (-Hessian + ridge |diagonal|) step = gradient by Cholesky; false if indefinite."""
     size = len(step)
@@ -205,7 +220,8 @@ def newton(
     """
     size = len(theta)
     factor, step, trial = np.empty((size, size)), np.zeros(size), np.empty(size)
-    value = evaluate(y, a, b, design, role, theta, slopes)
+    terms = np.empty(_SCRATCH)
+    value = _evaluate(y, a, b, design, role, theta, slopes, terms)
     if value == -np.inf:
         return STALLED, np.nan
     for _ in range(_ITERATIONS):
@@ -226,7 +242,7 @@ def newton(
         while True:
             for j in range(size):
                 trial[j] = theta[j] + length * step[j]
-            reached = evaluate(y, a, b, design, role, trial, slopes)
+            reached = _evaluate(y, a, b, design, role, trial, slopes, terms)
             if reached >= value + 1e-4 * length * gain - 1e-13 * abs(value):
                 break
             length /= 2

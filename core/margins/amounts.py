@@ -9,20 +9,15 @@ dependence is measured. With y the log of a rain maximum, or any other maximum a
 where each slope is one annual harmonic, fitted by least squares to the site and its neighbours.
 """
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from tailscope.core._types import Bools, Floats, Ints
+from tailscope.core._types import Floats, Ints
 from tailscope.core.data.neighbourhood import Neighbourhood
+from tailscope.core.margins import _anomalies as kernels
 from tailscope.core.margins._by_month import ByMonth
-
-#: A site's calendar month with fewer maxima is left as it is.
-_FEWEST = 5
-#: No block's spread is changed by more than this factor, however far out its covariates lie.
-_MOST_STRETCH = 4.0
 
 
 class Slopes(NamedTuple):
@@ -50,27 +45,17 @@ class Anomalies:
     @classmethod
     def of(cls, cube: Floats, months: Ints) -> "Anomalies":
         """From a folded record, with NaN for missing."""
-        seen: Bools = ~np.isnan(cube)
-        varied = np.fmin.reduce(cube, axis=2) < np.fmax.reduce(cube, axis=2)
-        seen &= (varied & (seen.sum(axis=2) >= _FEWEST))[..., None]
-        weights, values = seen.astype(cube.dtype), np.where(seen, cube, 0)
-        count = np.maximum(weights.sum(axis=2, keepdims=True), 1)
-        mean = values.sum(axis=2, keepdims=True) / count
-        values -= mean
-        values *= weights
-        return cls(values, weights, count, mean, harmonics(months))
+        values, seen, count, mean = kernels.centred(_turned(cube, cube))
+        return cls(values.mT, seen.mT, count, mean[..., None], harmonics(months))
 
     def slopes(self, x: Floats, neighbours: Neighbourhood) -> Slopes:
         """Fit the level and then the spread to `x`, which is months x covariates x years."""
         regression = Regression.of(self.seen, x, self.season, neighbours)
         level = regression.slopes(self.values)
         residuals = regression.residuals(self.values, level)
-        sizes = np.abs(residuals)
-        sizes *= self.count / np.maximum(sizes.sum(axis=2, keepdims=True), 1e-30)
-        sizes -= self.seen
+        sizes = kernels.sizes_of(residuals.mT, self.seen.mT, self.count).mT
         spread = regression.slopes(sizes)
-        shrink, most = _outer(-spread, x), math.log(_MOST_STRETCH)
-        residuals *= np.exp(shrink.clip(-most, most, out=shrink), out=shrink)
+        kernels.shrink(residuals.mT, _turned(spread, sizes), _turned(x.mT, sizes))
         return Slopes(level, spread, residuals, sizes)
 
 
@@ -123,16 +108,13 @@ class Regression:
 
     def residuals(self, response: Floats, slopes: Floats) -> Floats:
         """What the `slopes` leave of the `response`."""
-        left = _outer(-slopes, self.x)
-        left += (slopes * self.centre).sum(axis=2, keepdims=True).astype(left.dtype)
-        left *= self.weights
-        left += response
-        return left
+        given = response, self.weights, slopes, self.x.mT, self.centre
+        return kernels.take_off(*(_turned(one, response) for one in given)).mT
 
 
-def _outer(slopes: Floats, x: Floats) -> Floats:
-    """`slopes @ x`, which BLAS does slowly for so few covariates, laid out as a fold is."""
-    return np.einsum("mks,mky->mys", slopes.mT.astype(x.dtype, order="C"), x, order="C").mT
+def _turned(cube: Floats, like: Floats) -> Floats:
+    """For the kernels: with the last two axes swapped, which costs nothing for a folded record."""
+    return np.ascontiguousarray(cube.mT, like.dtype)
 
 
 def harmonics(months: Ints) -> Floats:

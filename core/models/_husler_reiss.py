@@ -8,7 +8,8 @@ Brown-Resnick has a = sqrt(2 gamma). As dw/du = v and dv/du = w, the derivatives
 special function. Where v < 0, phi(v) is taken out of the bracket, so nothing underflows.
 
 Phi comes from a rational approximation of Mills' ratio, fitted by minimax on [0, inf) with a
-relative error below 2e-14 (in the far tails too).
+relative error below 2e-14 (in the far tails too). A shorter one, within 5e-8, serves in single
+precision.
 """
 
 import math
@@ -34,19 +35,27 @@ _BELOW = (
     24242.38654650855, 56127.84826465564, 87440.88946288863, 82813.3933961514, 36199.07851474618,
 )
 # fmt: on
+_SINGLE_ABOVE = 8.86961834, 37.0401975, 82.9436658, 87.0832078
+_SINGLE_BELOW = 8.86963204, 38.0390003, 91.8482737, 121.618556, 69.4823439
+
+
+@inline
+def _polynomial(x: Any, lower: tuple[float, ...]) -> Any:
+    """With 1 as its leading coefficient, in the precision of x."""
+    total = type(x)(1)
+    for coefficient in lower:
+        total = total * x + type(x)(coefficient)
+    return total
 
 
 @inline
 def mills(t: Any) -> Any:
     """(1 - Phi(t)) / phi(t), for t from 0 to where the polynomials would overflow."""
-    real = type(t)
-    far = real(1e4 if is_single(t) else 1e30)
-    near, above, below = t if t < far else far, real(1), real(1)
-    for coefficient in _ABOVE:
-        above = above * near + real(coefficient)
-    for coefficient in _BELOW:
-        below = below * near + real(coefficient)
-    return above / below
+    far = type(t)(1e7 if is_single(t) else 1e30)
+    near = t if t < far else far
+    if is_single(t):
+        return _polynomial(near, _SINGLE_ABOVE) / _polynomial(near, _SINGLE_BELOW)
+    return _polynomial(near, _ABOVE) / _polynomial(near, _BELOW)
 
 
 @vector_kernel
