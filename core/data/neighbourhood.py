@@ -34,7 +34,9 @@ class Neighbourhood:
         """For sites x coordinates, in km."""
         tree, sites = cKDTree(points), np.arange(len(points))
         cell = sites
-        if tree.count_neighbors(tree, _CUT * km) > _MOST_WEIGHTS:
+        some = points[:: 1 + len(points) // 1500]
+        reached = tree.count_neighbors(cKDTree(some), _CUT * km) * len(points) / len(some)
+        if reached > _MOST_WEIGHTS:
             cell = np.unique(np.round(3 * points / km), axis=0, return_inverse=True)[1].ravel()
         members = sparse.csr_array((np.ones(len(points)), (cell, sites)))
         centres = cKDTree(members @ points / np.bincount(cell)[:, None])
