@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from tailscope.core._errors import InputError, check_choice
+from tailscope.core._errors import InputError, check_choice, counted
 from tailscope.core._numerics.parallel import each, spans
 from tailscope.core._types import Bools, Floats, Ints
 from tailscope.core.margins import _likelihood as kernels
@@ -77,14 +77,17 @@ class FrechetMargins:
     @property
     def note(self) -> str:
         """A sentence on what was not transformed as asked; empty if all was."""
-        kind = "station-months" if len(self.groups) > 1 else "stations"
+        kind = "station-month" if len(self.groups) > 1 else "station"
         parts = (
-            (self.dry, "maxima with no rain are left out"),
-            (self.by_ranks.sum(), f"{kind} use ranks because their GEV fit failed"),
-            (self.dropped.sum(), f"{kind} with too few distinct maxima are left out"),
+            (
+                self.dry,
+                kind if len(self.groups) > 1 else "station-year",
+                "Left out, with no rain: {}.",
+            ),
+            (self.by_ranks.sum(), kind, "Ranks stand in for a failed GEV fit at {}."),
+            (self.dropped.sum(), kind, "Left out, with too few distinct maxima: {}."),
         )
-        said = "; ".join(f"{count:,} {text}" for count, text in parts if count)
-        return said and said + "."
+        return " ".join(text.format(counted(count, noun)) for count, noun, text in parts if count)
 
 
 def _dry(maxima: Floats, precipitation: bool) -> Bools:

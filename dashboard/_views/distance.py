@@ -177,7 +177,7 @@ def compute(context: Context) -> Result:
     if any(fit.settings["radius_km"] > options.fit_km for fit in fits.values()):
         notes.append(f"To converge, the model takes pairs out to {2 * options.fit_km:,.0f} km.")
     if (fit := fits.get(front[0].key)) and fit.caution:
-        details.append(f"In the model for {front[0].name}, {fit.caution}")
+        details.append(f"The model for {front[0].name}. {fit.caution}")
     warning = ""
     for group in (one for one in front if reasons.get(one.key)):
         why = reasons[group.key].rstrip(".")

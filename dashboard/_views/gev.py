@@ -153,6 +153,7 @@ def fit_details(context: Context, margins: core.NetworkMargins) -> list[str]:
 
 def fit_notes(context: Context, margins: core.NetworkMargins, table: pd.DataFrame) -> list[str]:
     """What is doubtful about this fit."""
+    table = table[table.index.isin(context.region.ids)]
     cautions = table["caution"][table["converged"]].str.split("; ").explode().value_counts()
     notes = [f"At {sites(context, n)}, {text}." for text, n in cautions.items() if text]
     if "extremal_index" in table and not margins.settings["run"]:

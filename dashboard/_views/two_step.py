@@ -268,8 +268,9 @@ class Fitted:
         if "wins" in (models := fit.models):
             model = _blend(settings["model"], models)
         return (
-            f"{model}, from {len(self.ids):,} stations. Their amounts are fitted to {source}, and "
-            f"the errors come from the {uncertainty(fit)}."
+            f"{model}, from {len(self.ids):,} stations. Their amounts are fitted to {source}, "
+            "each station alone, so they can differ from the pooled levels under Margins. "
+            f"The errors come from the {uncertainty(fit)}."
         )
 
     def map(self, title: str, values: pd.Series, scale: Scale, **style: Any) -> Chart:

@@ -173,7 +173,7 @@ def test_frechet_margins_by_month_leave_out_dry_blocks_and_mark_fallbacks():
     assert np.isnan(found.z[:6, 0]).all() and np.isnan(found.z[1::2, 1]).all()
     np.testing.assert_array_equal(found.z[::2, 2], core.rank_frechet(maxima[::2, 2]))
     assert (found.dry, found.by_ranks.sum(), found.dropped.sum()) == (6, 1, 1)
-    assert "6 maxima with no rain" in found.note and "1 station-months use ranks" in found.note
+    assert "no rain: 6 station-months." in found.note and "fit at 1 station-month." in found.note
     for start in (found.params, found.params * [3, 0.1, -2]):
         warm = core.to_frechet(maxima, month, precipitation=True, start=start)
         np.testing.assert_allclose(warm.z, found.z, rtol=1e-6)
