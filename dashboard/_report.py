@@ -110,7 +110,7 @@ def write(service: Service, settings: Sequence[str], path: str | os.PathLike[str
 <h2>References</h2>{"".join(markup.paragraph("prose", one) for one in cited)}
 <h2>How this was made</h2><div class="record">{markup.table(_record(context, shown))}</div>
 {script}<script type="module">{markup.asset("html.js")}
-document.querySelectorAll(".grid .scroll").forEach(endOnWholeRow);</script></body></html>
+document.querySelectorAll(".grid .scroll").forEach(fitTable);</script></body></html>
 """
     with atomic(path) as scratch:
         scratch.write_text(page, "utf-8")

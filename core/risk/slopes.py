@@ -38,7 +38,7 @@ def slope_verdict(counts: dict[str, int]) -> str:
     """What the page and the command both say of `slope_counts`."""
     if not any(counts.values()):
         return "No station has a significant slope on the index, however the margins are fitted."
-    said = ", ".join(f"{count or 'none'} from {name}" for name, count in counts.items())
+    said = ", ".join(f"{count} from {name}" for name, count in counts.items())
     verdict = f"Stations with a significant slope, false discoveries controlled: {said}."
     if max(counts.values()) == counts[_MAXIMA]:
         return verdict

@@ -81,7 +81,7 @@ class DistanceOptions(Options):
     margins: param.Selector[str] = param.Selector(
         objects={"GEV": "gev", "Ranks": "ranks"},
         label="Model's margins",
-        doc="How maxima get to the model's scale. With ranks, extremes seem to reach too far.",
+        doc="How maxima get to the model's scale; with ranks, extremes seem to reach too far.",
     )
     fit_km = param.Number(
         default=250.0,

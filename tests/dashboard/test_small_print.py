@@ -153,7 +153,7 @@ def test_without_a_link_the_overview_names_no_pair(small_example):
     assert result.figures["map"].scale.low == 0
 
 
-@pytest.mark.parametrize("split", ["none", "phase"])
-def test_the_model_of_a_phase_is_said_to_reach_too_far(split, small_example):
-    result = dashboard.explore(*small_example, "distance", {"distance.split": split})
-    assert ("reach too far" in " ".join(result.notes)) == (split == "phase")
+@pytest.mark.parametrize("margins", ["gev", "ranks"])
+def test_a_model_fitted_to_ranks_is_said_to_reach_too_far(margins, small_example):
+    result = dashboard.explore(*small_example, "distance", {"distance.margins": margins})
+    assert ("reach too far" in " ".join(result.notes)) == (margins == "ranks")

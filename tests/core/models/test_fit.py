@@ -194,5 +194,6 @@ def test_the_default_margins_find_the_range_of_a_short_record_where_ranks_do_not
     values = pd.DataFrame(40 * z**0.1, dates, places.index)
     net = core.Network.from_pandas(values, places, statistic="maximum")
     given = net, core.block_maxima(net, "month"), "brown_resnick", 250
-    assert core.fit_maxstable_network(*given).params["range"] == pytest.approx(80, rel=0.25)
-    assert core.fit_maxstable_network(*given, "ranks").params["range"] > 110
+    default, ranked = (core.fit_maxstable_network(*given, *more) for more in ([], ["ranks"]))
+    assert default.params["range"] == pytest.approx(80, rel=0.25)
+    assert ranked.params["range"] > 1.35 * default.params["range"]
