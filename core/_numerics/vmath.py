@@ -103,3 +103,18 @@ def log(x: float) -> float:
     for coefficient in _LOG:
         total = _mul_add(total, s * s, coefficient)
     return _mul_add(k, math.log(2), s * total)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def widest_vectors(_typing: Any) -> Any:
+    """Let the calling kernel use 512-bit vectors, on processors that have them.
+
+    LLVM avoids them unless it is asked, and llvmlite's own `add` does not know the word for asking.
+    """
+
+    def generate(context: Any, builder: Any, _signature: Any, _args: Any) -> Any:
+        if isinstance(attributes := builder.function.attributes, set):
+            set.add(attributes, '"prefer-vector-width"="512"')
+        return context.get_dummy_value()
+
+    return types.none(), generate

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tailscope.core._numerics.jit import vector_kernel
+from tailscope.core._numerics.vmath import widest_vectors
 from tailscope.core._types import Bools, Floats
 from tailscope.core.margins._likelihood import (
     FEWEST,
@@ -29,6 +30,7 @@ _ONE, _ZERO = np.float32(1), np.float32(0)
 @vector_kernel
 def _step(y: Singles, theta: Singles, gain: Singles) -> None:
     """One Newton step for each column. `gain` is infinite where the start was of no use."""
+    widest_vectors()
     sums = np.empty((10, _TILE), np.float32)
     for first in range(0, y.shape[1], _TILE):
         n, sums[:] = min(_TILE, y.shape[1] - first), 0

@@ -91,7 +91,8 @@ class Regression:
         shapes = season[:, :, None] * season[:, None, :]
         normal = np.tensordot(products, shapes, (0, 0)).transpose(0, 1, 3, 2, 4)
         terms = size * season.shape[1]
-        normal = neighbours.total(normal).reshape(sites, terms, terms)
+        normal, (row, column) = normal.reshape(sites, terms, terms), np.triu_indices(terms)
+        normal[:, row, column] = normal[:, column, row] = neighbours.total(normal[:, row, column])
         # Covariates have unit spread, so this ridge matters only where there is no data.
         inverse = np.asarray(np.linalg.inv(normal + 1e-8 * np.eye(terms)), float)
         return cls(weights, x, season, neighbours, centre, inverse)

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from tailscope.core._numerics.jit import vector_kernel
 from tailscope.core._numerics.parallel import each, spans
+from tailscope.core._numerics.vmath import widest_vectors
 from tailscope.core._types import Floats, Ints
 from tailscope.core.models import _husler_reiss, _schlather
 from tailscope.core.models._sums import Grid, Sums
@@ -29,6 +30,7 @@ def _pairs(
     by_pair: Floats,
 ) -> Reals:
     """`of_pairs` has the columns a and the basis, and `of_blocks` the rows a, 1 / a and weights."""
+    widest_vectors()
     real, blocks, size = heights.dtype.type, heights.shape[1], of_pairs.shape[1] - 1
     at_once = max(1, _TILE // blocks)
     work, by_block = np.empty((10, at_once * blocks), real), np.zeros((1 + 2 * size, blocks), real)

@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tailscope.core._numerics.jit import inline, vector_kernel
-from tailscope.core._numerics.vmath import exp, is_single, log
+from tailscope.core._numerics.vmath import exp, is_single, log, widest_vectors
 from tailscope.core._types import Floats
 
 _TILE = 512
@@ -65,6 +65,7 @@ def tile(n: int, work: NDArray[Any]) -> None:
     Several short loops run faster than one long one, whose chain of dependent steps stalls. The
     arithmetic has the precision of `work`, which a constant of Python's would raise.
     """
+    widest_vectors()
     real = work.dtype.type
     zero, half, one, two, root = real(0), real(0.5), real(1), real(2), real(_LOG_ROOT_2PI)
     # This keeps products from becoming subnormal numbers, which are slow.

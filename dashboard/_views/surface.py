@@ -213,7 +213,7 @@ def first_look(context: Context) -> core.EnsoFit | None:
 
 
 def _patches(net: core.Network) -> core.Network:
-    return net.select(net.ids[patches(net.lon, net.lat, 12, 40)])
+    return net.select(net.ids[patches(net.lon, net.lat, 8, 40)])
 
 
 def resampling(context: Context) -> dict[str, Any]:
