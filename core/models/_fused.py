@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from tailscope.core._numerics.jit import vector_kernel
 from tailscope.core._numerics.parallel import each, spans
-from tailscope.core._numerics.vmath import widest_vectors
 from tailscope.core._types import Floats, Ints
 from tailscope.core.models import _husler_reiss, _schlather
 from tailscope.core.models._sums import Grid, Sums
@@ -30,7 +29,6 @@ def _pairs(
     by_pair: Floats,
 ) -> Reals:
     """`of_pairs` has the columns a and the basis, and `of_blocks` the rows a, 1 / a and weights."""
-    widest_vectors()
     real, blocks, size = heights.dtype.type, heights.shape[1], of_pairs.shape[1] - 1
     at_once = max(1, _TILE // blocks)
     work, by_block = np.empty((10, at_once * blocks), real), np.zeros((1 + 2 * size, blocks), real)
@@ -66,10 +64,14 @@ def _pairs(
 
 
 def pair_sums(grid: Grid, inverses: Reals, schlather: bool = False) -> Sums:
-    """`_sums.add_up` for Hüsler and Reiss's law, or for Schlather's. `inverses` is 1 / z."""
+    """`_sums.add_up` for Hüsler and Reiss's law, or for Schlather's. `inverses` is 1 / z.
+
+    Both it and the grid's heights may end in spare blocks of NaN.
+    """
     real, by_pair = inverses.dtype, np.empty((len(grid.i), 2))
     of_pairs = np.vstack([np.exp(grid.u_pair), grid.basis]).T.astype(real, order="C")
-    of_blocks = np.array([np.exp(grid.u_block), np.exp(-grid.u_block), grid.weights], real)
+    blocks, of_blocks = len(grid.weights), np.ones((3, inverses.shape[1]), real)
+    of_blocks[:, :blocks] = np.exp(grid.u_block), np.exp(-grid.u_block), grid.weights
 
     def add(span: tuple[int, int]) -> Reals:
         part = slice(*span)
@@ -77,7 +79,7 @@ def pair_sums(grid: Grid, inverses: Reals, schlather: bool = False) -> Sums:
         return _pairs(schlather, grid.heights, inverses, *pairs, of_blocks, by_pair[part])
 
     # The chunks do not depend on the number of cores, so neither does the rounding.
-    chunks = spans(len(grid.i), max(64, _TERMS_PER_TASK // len(grid.weights)))
-    sums = np.sum(each(add, chunks), axis=0, dtype=float).T
+    chunks = spans(len(grid.i), max(64, _TERMS_PER_TASK // blocks))
+    sums = np.sum(each(add, chunks), axis=0, dtype=float).T[:blocks]
     first, second = np.split(sums[:, 1:], 2, axis=1)
     return Sums(sums[:, 0], first[None], second[None, None], by_pair.T)

@@ -90,8 +90,15 @@ class Likelihood(Link):
 
     @cached_property
     def _by_site(self) -> Floats:
-        single = self.single and self._closed_form is HuslerReiss
-        return np.array(self.heights.T, np.float32 if single else float, order="C")
+        """For `pair_sums`, with as many more blocks as fill the processor's vectors."""
+        (blocks, sites), single = (
+            self.heights.shape,
+            self.single and self._closed_form is HuslerReiss,
+        )
+        spare = -blocks % 8 if self._closed_form else 0
+        rows = np.empty((sites, blocks + spare), np.float32 if single else float)
+        rows[:, :blocks], rows[:, blocks:] = self.heights.T, np.nan
+        return rows
 
     @cached_property
     def _inverses(self) -> Floats:
