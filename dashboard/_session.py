@@ -187,9 +187,16 @@ class Session:
         if index is not None:
             index = standard(index, settings["phases"])
         dataset = self.offers[settings["data"]].get()
-        context = Context(dataset, index, settings, desk, self.service.scheduler)
         origin = self.service.warming_origin if self.warming is self.service.warming else ""
-        return replace(context, warming=self.warming, warming_origin=origin)
+        return Context(
+            dataset,
+            index,
+            settings,
+            desk,
+            self.service.scheduler,
+            warming=self.warming,
+            warming_origin=origin,
+        )
 
     def start(self, run: bool = False) -> None:
         """Draw now, and from now on whenever a setting changes."""

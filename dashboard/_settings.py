@@ -270,5 +270,6 @@ def _number(parameter: Any, value: Any, whole: bool) -> float:
     except (TypeError, ValueError, OverflowError):
         number = math.nan
     if not low <= number <= high or (whole and number % 1):
-        raise ValueError(f"a {'whole ' * whole}number from {low:g} to {high:g}")
+        kind = "whole number" if whole else "number"
+        raise ValueError(f"a {kind} from {low:g} to {high:g}")
     return int(number) if whole else number

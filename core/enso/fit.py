@@ -26,7 +26,7 @@ from tailscope.core.enso.surface_intervals import SurfaceIntervals
 from tailscope.core.margins._by_month import ByMonth
 from tailscope.core.margins._likelihood import FEWEST
 from tailscope.core.margins.amounts import take_out, without_covariates
-from tailscope.core.margins.frechet import FrechetMargins, refitted_heights, to_frechet
+from tailscope.core.margins.frechet import FrechetMargins, dry_blocks, refitted_heights, to_frechet
 from tailscope.core.models._pairs import PairData
 from tailscope.core.models._places import Places
 
@@ -67,7 +67,7 @@ class Record:
     @cached_property
     def _single(self) -> Floats:
         """The maxima in single precision, without the dry blocks."""
-        dry = (self.maxima <= 0) & self.precipitation
+        dry = dry_blocks(self.maxima, self.precipitation)
         return np.where(dry, np.nan, self.maxima).astype(np.float32, order="C")
 
     def heights(self, rows: Ints, whole: FrechetMargins) -> Floats:

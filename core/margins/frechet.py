@@ -77,20 +77,17 @@ class FrechetMargins:
     @property
     def note(self) -> str:
         """A sentence on what was not transformed as asked; empty if all was."""
-        kind = "station-month" if len(self.groups) > 1 else "station"
+        monthly = len(self.groups) > 1
+        block, kind = ("station-month", "station-month") if monthly else ("station-year", "station")
         parts = (
-            (
-                self.dry,
-                kind if len(self.groups) > 1 else "station-year",
-                "Left out, with no rain: {}.",
-            ),
+            (self.dry, block, "Left out, with no rain: {}."),
             (self.by_ranks.sum(), kind, "Ranks stand in for a failed GEV fit at {}."),
             (self.dropped.sum(), kind, "Left out, with too few distinct maxima: {}."),
         )
         return " ".join(text.format(counted(count, noun)) for count, noun, text in parts if count)
 
 
-def _dry(maxima: Floats, precipitation: bool) -> Bools:
+def dry_blocks(maxima: Floats, precipitation: bool) -> Bools:
     return maxima <= 0 if precipitation else np.zeros(maxima.shape, bool)
 
 
@@ -99,7 +96,7 @@ def to_uniform(maxima: Floats, month: Any = None, precipitation: bool = False) -
 
     This is `to_frechet(method="ranks")` for those who rank many samples of one record.
     """
-    wet = np.where(_dry(maxima, precipitation), np.nan, maxima) if precipitation else maxima
+    wet = np.where(dry_blocks(maxima, precipitation), np.nan, maxima) if precipitation else maxima
     return Ranking.of(wet.T, None if month is None else ByMonth.of(month, len(maxima)).group)
 
 
@@ -143,7 +140,7 @@ def to_frechet(
     by_month = ByMonth.of(month, len(values))
     cube = by_month.fold(values)
     shape, rows = cube.shape[:2], cube.reshape(-1, cube.shape[2])
-    dry = _dry(rows, precipitation)
+    dry = dry_blocks(rows, precipitation)
     rows[dry] = np.nan
 
     z = np.full(rows.shape, np.nan)

@@ -91,10 +91,8 @@ class Likelihood(Link):
     @cached_property
     def _by_site(self) -> Floats:
         """For `pair_sums`, with as many more blocks as fill the processor's vectors."""
-        (blocks, sites), single = (
-            self.heights.shape,
-            self.single and self._closed_form is HuslerReiss,
-        )
+        blocks, sites = self.heights.shape
+        single = self.single and self._closed_form is HuslerReiss
         spare = -blocks % 8 if self._closed_form else 0
         rows = np.empty((sites, blocks + spare), np.float32 if single else float)
         rows[:, :blocks], rows[:, blocks:] = self.heights.T, np.nan

@@ -343,7 +343,7 @@ class Page(pn.viewable.Viewer):
         self._side.visible = self._drawer is not None
         # A drawer takes the sidebar's room, so that the figures keep their shape. Scenes need both.
         self._sidebar.panel.visible = not self._presenting and self._drawer != "share"
-        self._sidebar.panel.stylesheets = [_NO_ROOM] * (self._drawer == "scenes")
+        self._sidebar.panel.stylesheets = [_NO_ROOM] if self._drawer == "scenes" else []
         self._header.html = bars.header(self.session, self._drawer)
 
     def _tour(self) -> None:

@@ -235,7 +235,7 @@ def _contours(
         parts = rings.get(method, main[:0]).groupby(["coverage", "ring"])
         curves = [(part["x"], part["y"]) for _, part in parts]
         width = 2 if method == "two-step" else 1
-        legend = "two-step: 50, 75, 90, 95% of cases" * (method == "two-step")
+        legend = "two-step: 50, 75, 90, 95% of cases" if method == "two-step" else ""
         layers.append(Line.many(method, curves, color=color, width=width, legend=legend))
     x, y = (Axis(amount(context, context.name(one))) for one in (a, b))
     return Chart(f"Each one's largest in {period} years", layers, x, y)

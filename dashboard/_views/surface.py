@@ -20,7 +20,7 @@ from tailscope.dashboard._plots.chart import Axis, Line
 from tailscope.dashboard._plots.common import MONTH_TICKS, station_map
 from tailscope.dashboard._settings import Options, Settings
 from tailscope.dashboard._view import REGION, Context, Result
-from tailscope.dashboard._views.parts import unconverged
+from tailscope.dashboard._views.parts import sites, unconverged
 
 THETA = "Extremal coefficient"
 #: The names of figures that show one phase each.
@@ -168,8 +168,7 @@ class Scope:
         near = context.cached(surroundings, net, tapped, options.neighbourhood_km or None)
         if len(near) == len(net.ids):
             return cls.region(context)
-        unit = "cells" if net.cell_size else "stations"
-        words = f"the {len(near):,} {unit} around {context.name(near[0])}"
+        words = f"the {sites(context, len(near))} around {context.name(near[0])}"
         return cls(context.cached(core.Network.select, net, sorted(near)), words, near[0])
 
 

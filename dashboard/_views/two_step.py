@@ -211,9 +211,10 @@ class Fitted:
     @property
     def naming(self) -> list[str]:
         """A note on the seasons' years, if they cross the new year."""
-        first, *_, last = self.fit.settings["months"] * 2
+        months = self.fit.settings["months"]
+        first, last = months[0], months[-1]
         span = f"{MONTH_NAMES[first]}–{MONTH_NAMES[last]}"
-        return [f"Each {span} is listed by the year of its end."] * (last < first)
+        return [f"Each {span} is listed by the year of its end."] if last < first else []
 
     @property
     def warning(self) -> str:
